@@ -20,13 +20,20 @@ def _side(stream: Stream) -> Side:
     return "rich" if stream.is_rich else "lean"
 
 
+def _in_case_order(case: Case, problem: Problem) -> list[int]:
+    """The numbers of the streams that have pipes, as the case lists them. Spent sides come last."""
+    places = {stream.name: place for place, stream in enumerate((*case.rich, *case.lean))}
+    piped = {n: stream for n, stream in enumerate(problem.streams) if stream.kind != "boilup"}
+    return sorted(piped, key=lambda n: (piped[n].kind == "spent", places[piped[n].name]))
+
+
 def to_design(case: Case, problem: Problem, layout: Layout) -> Design:
     """Simulate a layout. Units are numbered along each rich side in turn."""
     if junctions(problem, layout):
         # Spell out the mixing between stages as pipes from every branch to every next one.
         layout = layout.copy()
         conform(problem, layout)
-    riches = [number for number, stream in enumerate(problem.streams) if stream.is_rich]
+    riches = [n for n in _in_case_order(case, problem) if problem.streams[n].is_rich]
     in_order = (flow_order(sorted(layout.paths(rich))).static_order() for rich in riches)
     ids: dict[int, str] = {}
     units: list[Unit] = []
@@ -45,16 +52,17 @@ def to_design(case: Case, problem: Problem, layout: Layout) -> Design:
         else:
             ids[unit] = f"E{len(units) + 1}"
             units.append(Unit(ids[unit], rich, lean, extent, match.existing))
-    return simulate(case, units, list(connections_of(problem, layout, ids)), separators)
+    return simulate(case, units, list(connections_of(case, problem, layout, ids)), separators)
 
 
-def connections_of(problem: Problem, layout: Layout, ids: dict[int, str]) -> Iterator[Connection]:
+def connections_of(
+    case: Case, problem: Problem, layout: Layout, ids: dict[int, str]
+) -> Iterator[Connection]:
     """Stream by stream, from its inlet downstream."""
     pipes = {pipe: flow for pipe, flow in layout.pipes().items() if flow > 0}
     numbers = {unit: number for number, unit in enumerate(ids)}
-    for number, stream in enumerate(problem.streams):
-        if stream.kind == "boilup":
-            continue
+    for number in _in_case_order(case, problem):
+        stream = problem.streams[number]
         paths = sorted(layout.paths(number), key=lambda path: [numbers[unit] for unit in path])
         order = list(flow_order(paths).static_order())
         for source in (BOUNDARY, *order):

@@ -108,7 +108,7 @@ def _tuned(case: Case, design: Design) -> Iterator[PlantRating]:
         if solution is not None:
             # A shared unit may be left with none of the stream that it is named after.
             with contextlib.suppress(InputError):
-                tuned = _with_flows(design, built, solution.layout, units)
+                tuned = _with_flows(case, design, built, solution.layout, units)
                 yield rate_plant(case, tuned, headroom=False)
 
 
@@ -137,7 +137,7 @@ def _built_match(case: Case, match: Match, extent: float, unit: _Unit) -> Match:
 
 
 def _with_flows(
-    design: Design, problem: Problem, layout: Layout, units: dict[int, _Unit]
+    case: Case, design: Design, problem: Problem, layout: Layout, units: dict[int, _Unit]
 ) -> Design:
     """The design with a layout's flows. Its compositions are still to be rated."""
     exchangers, separators = [], []
@@ -148,7 +148,7 @@ def _with_flows(
             exchangers.append(unit.model_copy(update={"rich_flow": rich, "lean_flow": lean}))
         else:
             separators.append(unit.model_copy(update={"flow": rich, "boilup": lean}))
-    pipes = tuple(connections_of(problem, layout, {n: units[n].id for n in layout.matches}))
+    pipes = tuple(connections_of(case, problem, layout, {n: units[n].id for n in layout.matches}))
     fed = [pipe for pipe in pipes if (pipe.side, pipe.from_) == ("lean", INLET)]
     agents = {
         name: state.model_copy(update={"flow": sum(p.flow for p in fed if p.stream == name)})

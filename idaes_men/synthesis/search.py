@@ -15,6 +15,7 @@ from idaes_men.errors import InputError, NoDesignError
 from idaes_men.network import Design, check_design
 from idaes_men.synthesis.annealing import best_distinct
 from idaes_men.synthesis.conversion import start_layout, to_design, to_layout
+from idaes_men.synthesis.ordering import in_canonical_order
 from idaes_men.synthesis.problem import Problem
 from idaes_men.synthesis.refine import Refiner
 from idaes_men.synthesis.rounds import CHAINS_PER_ROUND, WholePlan, first_plan
@@ -64,11 +65,12 @@ def search(
     _require_positive("effort", effort)
     require_feasible(case)
     case.require_equipment()
-    problem = problem_of(case, superstructure)
+    ordered = in_canonical_order(case)
+    problem = problem_of(ordered, superstructure)
     count = min(workers or available_cores(), max(CHAINS_PER_ROUND, len(case.rich) // 3))
     # The matrices are small: more threads would only slow them and change their rounding.
     with threadpool_limits(1), np.errstate(all="ignore"):
-        run = _Run(case, problem, seed, effort, start, on_progress)
+        run = _Run(case, ordered, problem, seed, effort, start, on_progress)
         # The last few percent of the time go to removing trickles.
         ending = run.search(count, began + 0.96 * time_limit)
         design = run.finish(
@@ -130,6 +132,7 @@ class _Run:
     def __init__(
         self,
         case: Case,
+        ordered: Case,
         problem: Problem,
         seed: int,
         effort: float,
@@ -137,6 +140,8 @@ class _Run:
         on_progress: Callable[[float], None] | None,
     ) -> None:
         self.case, self.problem, self.on_progress = case, problem, on_progress
+        self.ordered = ordered
+        """What the search and its tasks see. Designs are in the order of `case`."""
         starts = [] if start is None else [start_layout(case, problem, start)]
         if problem.existing:
             starts.append(enlarged_layout(problem))
@@ -152,7 +157,7 @@ class _Run:
     def search(self, worker_count: int, deadline: float) -> Ending:
         try:
             with Workers(worker_count) as workers:
-                targets: list[Task] = [AllocationTask(self.case), PinchTask(self.case)]
+                targets: list[Task] = [AllocationTask(self.ordered), PinchTask(self.ordered)]
                 # On a large case the pinch design would hold up the first round.
                 for tasks in [targets] if isinstance(self.plan, WholePlan) else zip(targets):
                     self._round(workers, tasks, deadline)
@@ -164,7 +169,7 @@ class _Run:
                         if (plan := self.plan.next_plan(self._promise())) is None:
                             return "settled"
                         self.plan = plan
-                    extra = [BoundTask(self.case, self._bests[-1].tac)] if wants_bound else []
+                    extra = [BoundTask(self.ordered, self._bests[-1].tac)] if wants_bound else []
                     self._round(workers, extra, deadline)
         except KeyboardInterrupt:
             self._learn(deadline=0.0)
@@ -190,7 +195,7 @@ class _Run:
             elif isinstance(result, Allocation):
                 self.plan.starts.append(allocated_layout(self.problem, result))
             elif isinstance(result, Design):
-                self.plan.starts.insert(0, to_layout(self.case, self.problem, result))
+                self.plan.starts.insert(0, to_layout(self.ordered, self.problem, result))
             elif isinstance(result, Supertarget):
                 self.supertarget = result
             else:
@@ -222,7 +227,7 @@ class _Run:
             design = to_design(self.case, self.problem, solution.layout)
             if not check_design(self.case, design):
                 if self.bound is None:
-                    (self.bound,) = BoundTask(self.case, design.tac).run(deadline)
+                    (self.bound,) = BoundTask(self.ordered, design.tac).run(deadline)
                 return design.model_copy(update={"lower_bound": min(self.bound, design.tac)})
         return None
 

@@ -32,11 +32,15 @@ def random_case_data(
     mixing=False,
     solutes=1,
     existing=False,
+    laws=False,
+    amine=False,
+    hydraulics=False,
 ):
     """The case as its TOML file would parse. About one in five is infeasible.
 
     `wide` spreads supplies from 1e-9 to 0.3 and flows from 1e-4 to 1e4. `curved` is True, or the
-    forms to draw from. Each option changes the seed's plain case, and they all combine.
+    forms to draw from. Each option changes the seed's plain case, and they all combine, except
+    that `laws` and `amine` are for one solute.
     """
     data = _linear_case_data(seed, max_rich, max_lean, rules, wide)
     rng = random.Random(f"features {seed}")
@@ -48,6 +52,12 @@ def random_case_data(
         random_features.add_separators(data, rng)
     if curved:
         random_features.bend(data, rng, random_features.FORMS if curved is True else curved)
+    if hydraulics:
+        random_features.add_hydraulics(data, rng)
+    if laws:
+        random_features.add_laws(data, rng)
+    if amine:
+        random_features.add_amine(data, rng)
     if existing:
         random_features.add_existing(data, rng)
     if solutes > 1:

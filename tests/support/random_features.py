@@ -7,6 +7,7 @@ from idaes_men import case_from_dict
 from idaes_men.case.tables import Units
 
 FORMS = ("power", "exponential", "polynomial", "table")
+ALL_CURVES = (*FORMS, "fit", "callable")
 
 
 def _spread(rng, low, high):
@@ -144,12 +145,76 @@ def _curve(form, power, x_top, y_top, depth):
         bow = min(power - 1, 0.8) / 2
         terms = [0, 1 - bow - 0.1, bow, 0.1]
         return {"form": form, "coefficients": [a * y_top / x_top**n for n, a in enumerate(terms)]}
+    if form == "callable":
+        function = lambda x: y_top * (x / x_top) * (0.5 + 0.5 * x / x_top) ** (power - 1)  # noqa: E731
+        return {"form": form, "function": function, "high": 20 * x_top}
+    if form == "fit":
+        points = [(0.05, 1.02), (0.1, 0.97), (0.3, 1.01), (0.6, 0.98), (1, 1), (2, 1.03)]
+        x = [share * x_top for share, _ in points]
+        y = [share**power * scatter * y_top for share, scatter in points]
+        return {"form": form, "shape": "power", "x": x, "y": y}
     shares = [0, 0.01, 0.05, 0.15, 0.3, 0.5, 0.75, 1, 2, 5, 20]
     return {
         "form": form,
         "x": [share * x_top for share in shares],
         "y": [share * (0.5 + 0.5 * share) ** (power - 1) * y_top for share in shares],
     }
+
+
+def add_hydraulics(data, rng):
+    """Columns of a stated diameter take it from their flows instead, and some get a shell."""
+    unit = Units(**data["units"]).flow_unit
+    volume = sum(stream["flow"] for stream in data["rich"]) / 1000 / unit.seconds
+    for kind in data["equipment"].values():
+        if "diameter" in kind:
+            kind["superficial_velocity"] = volume / kind.pop("diameter") ** 2
+            if rng.random() < 0.5:
+                data["units"]["pressure"] = "bar"
+                kind |= {"design_pressure": 5, "design_stress": 130, "metal_density": 7800}
+                kind["cost"].append({"factor": _spread(rng, 20, 200), "shell_mass": 0.66})
+
+
+def _add_conditions(data):
+    data["units"] |= {"temperature": "K", "pressure": "bar"}
+    for stream in (*data["rich"], *data["lean"]):
+        stream.setdefault("molar_mass", 60.0)
+        if Units(**data["units"]).flow_unit.basis == "volume":
+            stream.setdefault("mass_density", 900.0)
+
+
+def add_laws(data, rng):
+    """Each agent's own line becomes Henry's or Raoult's law, of about the same slope."""
+    _add_conditions(data)
+    mixed = {name for group in data.get("mixing", []) for name in group["streams"]}
+    for agent in data["lean"]:
+        if "slope" not in agent["equilibrium"] or agent["name"] in mixed:
+            continue
+        slope, gas = agent["equilibrium"]["slope"], data["equipment"][agent["equipment"]].get("gas")
+        form, key = rng.choice([("henry", "constant"), ("raoult", "vapor_pressure")])
+        law = {"form": form, key: 1.0, "temperature": 300, "pressure": 1, "gas": gas or "rich"}
+        agent["equilibrium"] = law = law | ({"unit": "bar"} if form == "henry" else {})
+        pairs = case_from_dict(data | {"match": []}).all_pairs.values()
+        found = next(pair.equilibrium.slope for pair in pairs if pair.lean.name == agent["name"])
+        law[key] = found / slope if gas == "lean" else slope / found
+
+
+def add_amine(data, rng):
+    """One more agent, a clean amine solution, unless flows are by volume."""
+    if Units(**data["units"]).flow_unit.basis == "volume":
+        return
+    _add_conditions(data)
+    curve = {"form": "amine", "amine": rng.choice(["MEA", "DEA"]), "strength": 0.2}
+    total_flow = sum(stream["flow"] for stream in data["rich"])
+    data["equipment"]["contactor"] = {"type": "tray", "cost": [{"factor": 4e3, "stages": 1}]}
+    data["lean"].append(
+        {
+            "name": "Amine",
+            "supply": 0.0,
+            "annual_cost": _spread(rng, 5e4, 5e6) / total_flow,
+            "equilibrium": curve | {"temperature": 313, "pressure": 2},
+            "equipment": "contactor",
+        }
+    )
 
 
 def add_existing(data, rng):
@@ -201,7 +266,7 @@ def add_solutes(data, rng, count):
         if "equilibrium" in entry:
             factors = affinity[entry.get("lean") or entry["name"]]
             entry["equilibrium"] = {
-                name: _scaled(entry["equilibrium"], scales[name], scales[name] * factors[name])
+                name: stretched(entry["equilibrium"], scales[name], scales[name] * factors[name])
                 for name in names
             }
     for entry in data.get("separator", []):
@@ -211,12 +276,12 @@ def add_solutes(data, rng, count):
         data["solute_molar_mass"] = dict.fromkeys(names, data["solute_molar_mass"])
 
 
-def _scaled(curve, x_scale, y_scale):
+def stretched(curve, x_scale, y_scale):
     """The same shape on stretched axes."""
     match curve.get("form", "linear"):
         case "linear":
             slope = curve["slope"] * y_scale / x_scale
-            return {"slope": slope, "intercept": curve["intercept"] * y_scale}
+            return {"slope": slope, "intercept": curve.get("intercept", 0) * y_scale}
         case "power":
             coefficient = curve["coefficient"] * y_scale / x_scale ** curve["exponent"]
             return curve | {"coefficient": coefficient}
@@ -226,4 +291,10 @@ def _scaled(curve, x_scale, y_scale):
         case "polynomial":
             terms = enumerate(curve["coefficients"])
             return curve | {"coefficients": [a * y_scale / x_scale**n for n, a in terms]}
+        case "callable":
+            function = lambda x: y_scale * curve["function"](x / x_scale)  # noqa: E731
+            ends = {key: curve[key] * x_scale for key in ("low", "high") if key in curve}
+            return curve | ends | {"function": function}
+        case "henry" | "raoult" | "amine":
+            return curve
     return curve | {"x": [x * x_scale for x in curve["x"]], "y": [y * y_scale for y in curve["y"]]}
