@@ -3,30 +3,28 @@
 import contextlib
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
 from idaes_men.synthesis.grid.agents import Agents
-from idaes_men.synthesis.grid.arcs import arcs_of, check_time
-from idaes_men.synthesis.grid.bargaining import Bargaining
-from idaes_men.synthesis.grid.levels import Grid, grid_of, some_matches, usable_matches
+from idaes_men.synthesis.grid.arcs import Arcs, arcs_of, check_time
+from idaes_men.synthesis.grid.bargaining import Bargaining, Deal
+from idaes_men.synthesis.grid.levels import Grid, grid_of, some_matches
 from idaes_men.synthesis.grid.paths import Paths
 from idaes_men.synthesis.grid.piping import layout_of
 from idaes_men.synthesis.grid.relaxation import relax
 from idaes_men.synthesis.layout import Layout
-from idaes_men.synthesis.problem import Problem
+from idaes_men.synthesis.problem import Match, Problem
 from idaes_men.synthesis.rules import conform
 
-
-@dataclass(frozen=True)
-class _Plan:
-    """`partners` is the most agents that a rich stream considers."""
-
-    rich_levels: int
-    lean_levels: int
-    partners: int
-    deals: int
+_PLANS = ((18, 6, 12), (16, 5, 12), (14, 5, 12), (12, 5, 12), (11, 4, 10), (9, 3, 8), (7, 2, 6))
+"""Levels of a rich stream, levels of an agent, and agents for each rich stream: finest first."""
+_FIRST_PLAN = (8, 1, 10)
+# A duty on a curve takes this many times longer to size than one on a straight line.
+_CURVE_WORK = 20
+# Each unit's extra charge, in cost scales, in turn until a network is within `max_units`.
+_UNIT_CHARGES = (0.0, 0.3, 1.0, 3.0, 10.0, 100.0)
 
 
 def grid_layouts(problem: Problem, seed: int, deadline: float) -> Iterator[Layout]:
@@ -36,21 +34,31 @@ def grid_layouts(problem: Problem, seed: int, deadline: float) -> Iterator[Layou
     """
     if not _applies(problem):
         return
-    matches = usable_matches(problem)
-    served = {problem.matches[index].rich for index in matches}
-    needy = {rich for rich in problem.rich if problem.streams[rich].misses_target}
-    if not needy or served != needy:
-        return
     rng, least = np.random.default_rng(abs(seed)), math.inf
     with contextlib.suppress(TimeoutError):
-        for plan in _plans(len(needy), len(matches)):
+        options = _options(problem, deadline)
+        if not options or not all(options):
+            return
+        demands = np.zeros(len(problem.streams))
+        for own in options:
             check_time(deadline)
-            chosen = some_matches(problem, matches, plan.partners, rng)
-            grid = grid_of(problem, chosen, (plan.rich_levels, plan.lean_levels), rng)
-            found = _best_on(grid, plan.deals, rng, deadline)
-            if found and found[0] < least:
-                least, layout = found
-                yield layout
+            demands[[m.lean for m in own]] += [m.rich_flow * m.contacts[0].chord for m in own]
+        for plan, deals in ((_FIRST_PLAN, 1), (_finest_plan(options), _deals(len(options)))):
+            matches = []
+            for own in options:
+                check_time(deadline)
+                matches += some_matches(problem, own, plan[2], demands, rng)
+            grid = grid_of(problem, matches, plan[:2], rng)
+            best = None
+            with contextlib.suppress(TimeoutError):
+                for arcs, deal in _deals_on(grid, deals, rng, deadline):
+                    layout = (
+                        layout_of(grid, arcs, deal.paths, deadline) if deal.cost < least else None
+                    )
+                    if layout and conform(problem, layout):
+                        least, best = deal.cost, layout
+            if best:
+                yield best
 
 
 def _applies(problem: Problem) -> bool:
@@ -61,25 +69,52 @@ def _applies(problem: Problem) -> bool:
     return rules.allow_splits and rules.superstructure is None and not is_part
 
 
-def _plans(streams: int, matches: int) -> list[_Plan]:
-    return [_Plan(8, 1, 10, 1), _Plan(14, 5, 12, 3)]
+def _options(problem: Problem, deadline: float) -> list[list[Match]]:
+    """The exchangers open to each rich stream that needs treating."""
+    options: dict[int, list[Match]] = {
+        rich: [] for rich in problem.rich if problem.streams[rich].misses_target
+    }
+    for match in problem.matches.values():
+        check_time(deadline)
+        if match.rich in options and not match.installation.is_separator:
+            options[match.rich].append(match)
+    return list(options.values())
 
 
-def _best_on(
-    grid: Grid, deals: int, rng: np.random.Generator, deadline: float
-) -> tuple[float, Layout] | None:
-    """The cheapest of some deals that can be piped within the case's rules, with its cost."""
+def _finest_plan(options: list[list[Match]]) -> tuple[int, int, int]:
+    """Within a number of duties that grows more slowly than the site."""
+    curves = np.mean([not m.contacts[0].equilibrium.is_linear for own in options for m in own])
+    budget = 25_000 * math.sqrt(len(options)) / (1 + _CURVE_WORK * curves)
+    for rich_levels, lean_levels, partners in _PLANS:
+        pairs = sum(min(len(own), partners) for own in options)
+        if pairs * math.comb(rich_levels, 2) * lean_levels <= budget:
+            break
+    return rich_levels, lean_levels, partners
+
+
+def _deals(streams: int) -> int:
+    return min(max(120 // streams, 1), 6)
+
+
+def _deals_on(
+    grid: Grid, count: int, rng: np.random.Generator, deadline: float
+) -> Iterator[tuple[Arcs, Deal]]:
+    """Up to `count` deals within `max_units`, at the least charge on units that gives one."""
     if (arcs := arcs_of(grid, deadline)) is None:
-        return None
-    agents, paths = Agents(grid, arcs), Paths(grid, arcs)
-    if (relaxed := relax(arcs, agents, paths, len(grid.streams), deadline)) is None:
-        return None
-    bargaining, best = Bargaining(arcs, agents, paths, relaxed, deadline), None
-    with contextlib.suppress(TimeoutError):
-        for _ in range(deals):
-            deal = bargaining.run(rng)
-            if deal and (best is None or deal.cost < best[0]):
-                layout = layout_of(grid, arcs, deal.paths)
-                if layout and conform(grid.problem, layout):
-                    best = deal.cost, layout
-    return best
+        return
+    paths = Paths(grid, arcs)
+    for charge in _UNIT_CHARGES:
+        check_time(deadline)
+        charged = replace(arcs, cost=arcs.cost + charge) if charge else arcs
+        agents = Agents(grid, charged)
+        if (relaxed := relax(charged, agents, paths, len(grid.streams), deadline)) is None:
+            return
+        bargaining = Bargaining(charged, agents, paths, relaxed, deadline)
+        within = []
+        for deal in filter(None, (bargaining.run(rng) for _ in range(count))):
+            units = sum(map(len, deal.paths))
+            within.append(units <= grid.problem.rules.max_units)
+            if within[-1]:
+                yield arcs, replace(deal, cost=deal.cost - charge * units)
+        if any(within) or not within:
+            return

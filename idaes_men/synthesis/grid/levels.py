@@ -17,62 +17,43 @@ class Grid:
     """
 
     problem: Problem
-    matches: list[int]
+    matches: list[Match]
     streams: list[int]
     agents: list[int]
     rich: Array
     lean: Array
 
 
-def usable_matches(problem: Problem) -> list[int]:
-    """The exchangers on straight lines that serve a stream in need of treatment."""
-    return [
-        index
-        for index, match in problem.matches.items()
-        if not match.installation.is_separator
-        and match.contact.equilibrium.is_linear
-        and problem.streams[match.rich].misses_target
-    ]
-
-
 def some_matches(
-    problem: Problem, matches: list[int], most: int, rng: np.random.Generator
-) -> list[int]:
-    """At most `most` for each rich stream: those that it can rely on, then others by lot."""
-    by_rich: dict[int, list[int]] = {}
-    for index in matches:
-        by_rich.setdefault(problem.matches[index].rich, []).append(index)
-    totals: dict[int, float] = {}
-    for index in matches:
-        match = problem.matches[index]
-        totals[match.lean] = totals.get(match.lean, 0.0) + match.rich_flow * match.contact.chord
-    kept = []
-    for options in by_rich.values():
-        draws = dict(zip(options, rng.random(len(options)).tolist(), strict=True))
-        own = {index: problem.matches[index] for index in options}
-        plenty = [i for i in options if problem.streams[own[i].lean].flow >= totals[own[i].lean]]
-        deepest = min(plenty or options, key=lambda index: own[index].contact.reach)
-        cheapest = sorted(plenty, key=lambda index: _price_of_load(problem, own[index]))[:2]
-        draws |= dict.fromkeys((deepest, *cheapest, *(i for i in options if own[i].required)), -1.0)
-        kept += sorted(sorted(options, key=draws.__getitem__)[:most])
-    return kept
+    problem: Problem, options: list[Match], most: int, demands: Array, rng: np.random.Generator
+) -> list[Match]:
+    """Of one rich stream's matches: those that it must have or can rely on, then others by lot.
 
+    `demands` is, by stream number, the order of the flow that all its matches together could use.
+    """
+    if len(options) <= most:
+        return options
 
-def _price_of_load(problem: Problem, match: Match) -> float:
-    contact = match.contact
-    return problem.streams[match.lean].annual_cost * contact.least_flow(1.0, contact.rich_supply)
+    def price_of_load(match: Match) -> float:
+        contact = match.contacts[0]
+        return problem.streams[match.lean].annual_cost * contact.least_flow(1, contact.rich_supply)
+
+    plenty = [m for m in options if problem.streams[m.lean].flow >= demands[m.lean]]
+    deepest = min(plenty or options, key=lambda match: match.contacts[0].reach)
+    sure = {match.lean for match in (deepest, *sorted(plenty, key=price_of_load)[:2])}
+    draws = rng.random(len(options)) - [match.required or match.lean in sure for match in options]
+    return [options[place] for place in sorted(np.argsort(draws)[:most])]
 
 
 def grid_of(
-    problem: Problem, matches: list[int], counts: tuple[int, int], rng: np.random.Generator
+    problem: Problem, matches: list[Match], counts: tuple[int, int], rng: np.random.Generator
 ) -> Grid:
     """`counts` are the levels of each rich stream and of each agent. `rng` shifts them a little."""
     reaches: dict[int, float] = {}
     tops: dict[int, float] = {}
-    for index in matches:
-        match = problem.matches[index]
-        reaches[match.rich] = min(reaches.get(match.rich, math.inf), match.contact.reach)
-        tops[match.lean] = max(tops.get(match.lean, -math.inf), match.contact.top)
+    for match in matches:
+        reaches[match.rich] = min(reaches.get(match.rich, math.inf), match.contacts[0].reach)
+        tops[match.lean] = max(tops.get(match.lean, -math.inf), match.contacts[0].top)
     streams, agents = sorted(reaches), sorted(tops)
     rich, lean = [], []
     for number in streams:

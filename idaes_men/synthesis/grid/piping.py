@@ -1,15 +1,14 @@
-"""From chosen arcs to a layout: agents piped from unit to unit, and units sized for what arrives."""
+"""From arcs to a layout: agents piped from unit to unit, and units sized for what arrives."""
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from idaes_men.synthesis.grid.arcs import Arcs, edge_shape, span_shape
+from idaes_men.synthesis.grid.arcs import Arcs, check_time, edge_shape, span_shape
 from idaes_men.synthesis.grid.levels import Grid
-from idaes_men.synthesis.grid.sizing import Duties
+from idaes_men.synthesis.grid.sizing import Duties, duties_of
 from idaes_men.synthesis.layout import BOUNDARY, Layout
 
 _ROUNDING = 1e-11
@@ -25,7 +24,7 @@ class _Parcel:
     shares: dict[int, float]
 
 
-@dataclass(frozen=True, order=True)
+@dataclass(frozen=True)
 class _Demand:
     entry: int
     flow: float
@@ -34,24 +33,25 @@ class _Demand:
     duty: Duties
 
 
-def layout_of(grid: Grid, arcs: Arcs, paths: Iterable[Iterable[int]]) -> Layout | None:
+def layout_of(grid: Grid, arcs: Arcs, paths: list[list[int]], deadline: float) -> Layout | None:
     """None if some unit breaks a limit with the agent that it really gets."""
     problem, layout = grid.problem, Layout()
     demands: dict[int, list[_Demand]] = defaultdict(list)
     for path in paths:
+        check_time(deadline)
         units = []
         for arc in path:
             stream, start, stop = map(int, np.unravel_index(arcs.edge[arc], edge_shape(grid)))
             agent, entry, end = map(int, np.unravel_index(arcs.span[arc], span_shape(grid)))
             index = problem.by_pair[grid.streams[stream], grid.agents[agent]][0]
-            match, contact = problem.matches[index], problem.matches[index].contact
+            match = problem.matches[index]
             ends = grid.rich[stream, start], grid.rich[stream, stop], grid.lean[agent, entry]
-            duty = Duties(match, contact.equilibrium, contact.min_approach, match.rich_flow, *ends)
+            duty = duties_of(match, *ends)
             units.append(layout.add_unit(index, float(arcs.extent[arc])))
             demands[agent].append(_Demand(entry, float(arcs.flow[arc]), units[-1], end, duty))
         layout.add_flow(match.rich, tuple(units), match.rich_flow)
     for agent, own in sorted(demands.items()):
-        if not _Agent(grid, agent, layout).serve(own):
+        if not _Agent(grid, agent, layout).serve(own, deadline):
             return None
     return layout
 
@@ -63,9 +63,10 @@ class _Agent:
         self.number, self.levels, self.layout = grid.agents[agent], grid.lean[agent], layout
         self.stream = grid.problem.streams[self.number]
         self.ceiling = grid.problem.ceiling
+        self.pool: list[_Parcel] = []
         self.feeds: dict[int, dict[int, float]] = {}
 
-    def serve(self, demands: list[_Demand]) -> bool:
+    def serve(self, demands: list[_Demand], deadline: float) -> bool:
         stream = self.stream
         load = sum(float(demand.duty.load) for demand in demands)
         dilution = load / (stream.target[0] - stream.supply[0])
@@ -73,9 +74,11 @@ class _Agent:
         for demand in demands:
             in_use[demand.entry : demand.end] += demand.flow
         drawn = max(dilution, float(in_use.max())) if stream.annual_cost else stream.flow
-        self.pool = [_Parcel(drawn, stream.supply[0], 0, {BOUNDARY: 1.0})]
-        if not all(map(self._feed, sorted(demands, key=lambda d: (d.entry, -d.flow, d.unit)))):
-            return False
+        self.pool += [_Parcel(drawn, stream.supply[0], 0, {BOUNDARY: 1.0})]
+        for demand in sorted(demands, key=lambda own: (own.entry, -own.flow, own.unit)):
+            check_time(deadline)
+            if not self._feed(demand):
+                return False
         self._add_routes()
         bypass = dilution - sum(self.layout.paths(self.number).values())
         if bypass > _ROUNDING * dilution:
@@ -102,7 +105,7 @@ class _Agent:
         inlet = sum(parcel.composition * flow for parcel, flow in drawn) / total
         duty = replace(demand.duty, lean_in=inlet)
         flow, extent = _resized(duty, total, self.layout.extents[demand.unit])
-        outlet = inlet + float(duty.load) / flow
+        outlet = float(duty.lean_out(flow))
         if not (duty.allows(flow, extent) and outlet < self.ceiling):
             return False
         self.layout.extents[demand.unit] = extent
@@ -114,7 +117,7 @@ class _Agent:
         if demand.end < len(self.levels) and outlet > self.levels[demand.end]:
             # Later units count on this level, so the agent that is spared rejoins the outlet.
             shares = {source: share * (1 - flow / total) for source, share in shares.items()}
-            mixed = inlet + float(duty.load) / total
+            mixed = float(duty.lean_out(total))
             leaving = _Parcel(total, mixed, demand.end, {**shares, demand.unit: flow / total})
         else:
             leaving = _Parcel(flow, outlet, demand.end, {demand.unit: 1.0})
@@ -146,4 +149,4 @@ def _resized(duty: Duties, most_flow: float, planned: float) -> tuple[float, flo
     if not duty.match.whole:
         return most_flow, extent
     stages = float(math.ceil(extent) if extent < planned else planned)
-    return min(duty.exact_flow(stages), most_flow), stages
+    return duty.exact_flow(stages, most_flow), stages

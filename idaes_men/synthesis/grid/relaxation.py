@@ -31,6 +31,7 @@ def relax(
     arcs: Arcs, agents: Agents, paths: Paths, count: int, deadline: float
 ) -> Relaxation | None:
     """Column generation for `count` streams. None if even a blend cannot treat them all."""
+    check_time(deadline)
     prices = np.outer(agents.prices, np.ones(agents.shape[1]))
     least, new = paths.cheapest(agents.priced(prices), np.full(count, np.inf))
     if len(new) < count:
