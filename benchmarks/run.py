@@ -1,118 +1,133 @@
-"""Runs `idaes-men solve` on shipped cases and prints a Markdown table of cost, time and memory.
+"""Measures `idaes-men solve` beside a baseline on SCIP, and prints the figures as Markdown.
 
-    python benchmarks/run.py [CASE ...] [--seeds N] [--time-limit S] [--keep FOLDER]
+    python benchmarks/run.py [CASE ...] [--seeds N] [--parts PART ...] [--keep FOLDER]
 
-Each run is a whole process, flowsheet included, and counts only if `idaes-men check` passes it.
+Each run is a whole process, flowsheet included, and counts only if `idaes-men check` passes it;
+so must check_design.py, if IDAES_MEN_REFERENCE names its folder. Finished runs are kept and never
+repeated, so the same command resumes. Use a new folder to measure a change to the code.
 """
 
 import argparse
-import json
-import re
-import statistics
-import subprocess
+import math
 import sys
-import tempfile
-import time
-from contextlib import suppress
-from dataclasses import dataclass
+from concurrent.futures import ThreadPoolExecutor
+from importlib.util import find_spec
 from pathlib import Path
 
-import psutil
+import tables
+from entries import SHIPPED, Entry, chosen_entries, growth_entries
+from measure import measure_baseline, measure_search, reference_checker
+from plot import cost_svg
+from processes import STOP, machine
+from runs import Results, Store
+from verdicts import SEEDS, verdicts
 
-COMMAND = [sys.executable, "-m", "idaes_men"]
-EARLY_SECONDS = 5.0
-# For comparison only. docs/performance.md gives the sources, and says where they are not alike.
-PUBLISHED = {
-    "benzene_absorber": 41_560,
-    "benzene_network": 41_560,
-    "copper": 49_000,
-    "coke_oven_gas": 407_308,
-    "dephenolisation": 226_000,
-    "dephenolisation_mixed": 526_000,
-    "so2": 860_000,
-    "phenol_regeneration": 692_000,
-    "h2s_amine": None,
-    "refinery_mea": None,
-    "refinery_retrofit": None,
-    "site_10x5": None,
-    "site_30x10": None,
-}
+from idaes_men.errors import InputError
+from idaes_men.files import write_text
+from idaes_men.synthesis.workers import available_cores
+
+PARTS = ("search", "baseline", "growth")
 
 
-@dataclass(frozen=True)
-class Run:
-    tac: float
-    gap_percent: float
-    early_cost: float
-    seconds: float
-    megabytes: float
+def read_arguments(words: list[str] | None) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    add = parser.add_argument
+    add("cases", nargs="*", metavar="CASE", help="shipped cases or case files (all that ship)")
+    add("--seeds", type=int, default=SEEDS, help="how many, counted from 0 (%(default)s)")
+    add("--time-limit", type=float, help="seconds for every run (60; 300 for site_30x10's search)")
+    add("--parts", nargs="+", choices=PARTS, help="what to run (all; no growth if cases are named)")
+    add("--report-only", action="store_true", help="run nothing, and report the kept runs")
+    add(
+        "--keep",
+        type=Path,
+        default=Path("build", "benchmark"),
+        help="the folder for runs, designs, logs, report.md and cost.svg (%(default)s)",
+    )
+    arguments = parser.parse_args(words)
+    if arguments.seeds < 1:
+        parser.error("--seeds: give 1 or more.")
+    if arguments.time_limit is not None and not 0 < arguments.time_limit < math.inf:
+        parser.error("--time-limit: give a number of seconds above 0.")
+    if arguments.report_only and arguments.parts:
+        parser.error("--report-only runs no part. Leave out --parts.")
+    usual = PARTS[:2] if arguments.cases else PARTS
+    arguments.parts = () if arguments.report_only else arguments.parts or usual
+    if "baseline" in arguments.parts and not find_spec("pyscipopt"):
+        parser.error('The baseline needs SCIP: pip install ".[test]", or leave it out of --parts.')
+    if arguments.parts and (script := reference_checker()) and not script.is_file():
+        parser.error(f"IDAES_MEN_REFERENCE: there is no {script}. Correct it, or unset it.")
+    return arguments
 
 
-def memory_of(process: psutil.Process) -> int:
-    """The resident bytes of a process and its workers."""
-    total = 0
-    with suppress(psutil.Error):
-        for member in (process, *process.children(recursive=True)):
-            total += member.memory_info().rss
-    return total
+def run_once(store: Store, entry: Entry, seed: int | None) -> None:
+    """A seed of None is the baseline."""
+    label = f"{entry.name}, {'baseline' if seed is None else f'seed {seed}'}"
+    if kept := store.load(entry, seed):
+        if kept.machine != machine():
+            print(f"{label}: kept, but from another machine or source", file=sys.stderr)
+        return
+    run = measure_baseline(store, entry) if seed is None else measure_search(store, entry, seed)
+    store.save(entry, seed, run)
+    outcome = tables.figure(run.claimed_cost if seed is None else run.cost)
+    print(f"{label}: {outcome} in {run.seconds:.1f} s {run.fault[:200]}", file=sys.stderr)
 
 
-def solve(case: str, seed: int, time_limit: float, folder: Path) -> Run:
-    design = folder / f"{Path(case).stem}-{seed}.json"
-    log = design.with_suffix(".log")
-    options = ["--json", str(design), "--seed", str(seed), "--time-limit", str(time_limit)]
-    began, peak = time.monotonic(), 0
-    with log.open("w") as errors:
-        process = psutil.Popen(
-            [*COMMAND, "solve", case, *options], stdout=subprocess.DEVNULL, stderr=errors
-        )
-        while process.poll() is None:
-            peak = max(peak, memory_of(process))
-            time.sleep(0.2)
-    seconds = time.monotonic() - began
-    if process.returncode:
-        raise SystemExit(f"{case}, seed {seed}:\n{log.read_text()}")
-    subprocess.run([*COMMAND, "check", case, str(design)], check=True, stdout=subprocess.DEVNULL)
-    progress = re.findall(r"([\d.]+) s +best so far ([\d,.]+)", log.read_text())
-    early = [float(cost.replace(",", "")) for at, cost in progress if float(at) <= EARLY_SECONDS]
-    saved = json.loads(design.read_text())
-    early_cost = min(early, default=float("inf"))
-    return Run(saved["tac"], saved["gap_percent"], early_cost, seconds, peak / 1e6)
+def run_baselines(store: Store, entries: list[Entry]) -> None:
+    """Two at a time, on a core each. The largest are last in the list, so they start first."""
+    with ThreadPoolExecutor(min(2, available_cores())) as pool:
+        try:
+            list(pool.map(lambda entry: run_once(store, entry, None), reversed(entries)))
+        except BaseException:
+            STOP.set()
+            raise
 
 
-def row(case: str, runs: list[Run]) -> str:
-    costs, published = [run.tac for run in runs], PUBLISHED.get(case)
-    cells = [
-        f"`{Path(case).stem}`",
-        f"{published:,}" if published else "",
-        f"{statistics.median(run.early_cost for run in runs):,.0f}",
-        f"{min(costs):,.0f}",
-        f"{max(costs):,.0f}",
-        f"{min(run.gap_percent for run in runs):.1f}%",
-        f"{statistics.median(run.seconds for run in runs):.0f}",
-        f"{max(run.megabytes for run in runs):.0f}",
+def report(cases: list[Results], sites: list[Results]) -> str:
+    sections = [
+        tables.cost_table(cases),
+        tables.baseline_table(cases),
+        tables.race_table(cases),
+        tables.growth_table(sites),
+        tables.fault_table(cases + sites),
+        tables.table("Targets", "Target|Verdict|Figure", verdicts(cases, sites), words=3),
+        tables.method_table(cases + sites),
     ]
-    return f"| {' | '.join(cells)} |"
+    return "\n\n".join(filter(None, sections)) + "\n"
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("cases", nargs="*", default=list(PUBLISHED), metavar="CASE")
-    parser.add_argument("--seeds", type=int, default=5)
-    parser.add_argument("--time-limit", type=float, default=60.0)
-    parser.add_argument("--keep", type=Path, help="a folder for the design files and logs")
-    arguments = parser.parse_args()
-    print(f"| Case | Published | At {EARLY_SECONDS:g} s | Best | Worst | Gap | Seconds | MB |")
-    print("|---" + "|--:" * 7 + "|")
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = arguments.keep or Path(scratch)
-        folder.mkdir(parents=True, exist_ok=True)
-        for case in arguments.cases:
-            seeds = range(arguments.seeds)
-            print(
-                row(case, [solve(case, s, arguments.time_limit, folder) for s in seeds]), flush=True
-            )
+def benchmark(arguments: argparse.Namespace) -> int:
+    """Returns 1 if a search gave no sound design. A missed target is only reported."""
+    folder, parts = arguments.keep, arguments.parts
+    folder.mkdir(parents=True, exist_ok=True)
+    store = Store(folder, arguments.seeds, arguments.time_limit)
+    entries, grown = chosen_entries(arguments.cases or [*SHIPPED], folder), growth_entries(folder)
+    if "baseline" in parts:
+        run_baselines(store, entries)
+    for entry in grown if "growth" in parts else ():
+        run_once(store, entry, 0)
+    for seed in range(arguments.seeds) if "search" in parts else ():
+        for entry in entries:
+            run_once(store, entry, seed)
+    cases, sites = [*map(store.results, entries)], [*map(store.results, grown)]
+    write_text(folder / "report.md", text := report(cases, sites))
+    print(text, end="")
+    if measured := [each for each in cases if each.searches or each.baseline]:
+        write_text(folder / "cost.svg", cost_svg(measured))
+    return int(any(run.tac is None for each in cases + sites for run in each.searches))
+
+
+def main(words: list[str] | None = None) -> int:
+    try:
+        return benchmark(read_arguments(words))
+    except (InputError, OSError) as error:
+        print(error, file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("Interrupted. The same command resumes.", file=sys.stderr)
+        return 130
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

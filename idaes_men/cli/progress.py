@@ -32,6 +32,6 @@ def _logger() -> Callable[[float], None]:
         nonlocal logged
         if cost < 0.9999 * logged:
             logged = cost
-            tell(f"{time.monotonic() - began:5.1f} s  best so far {money(cost)}")
+            tell(f"{time.monotonic() - began:6.2f} s  best so far {money(cost)}")
 
     return log
