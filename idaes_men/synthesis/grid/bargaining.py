@@ -17,10 +17,10 @@ from idaes_men.synthesis.response import Array
 _SHORTLIST = 1000
 # Penalties are multiples of an agent's worth: its rows' prices, and a little for an idle one.
 _LEAST_WORTH = 0.3
-_FIRMNESS = np.geomspace(0.03, 3.0, 16)
-_FIRMNESS_WITH_ROOM = 0.1
-_LAST_PENALTIES = (3.0, 30.0, 1e4, 1e4, 1e4, 1e4)
-_PRICE_STEP = 0.1
+_FIRMNESS = np.geomspace(0.03, 3.0, 8)
+_FIRMNESS_WITH_ROOM = 0.2
+_LAST_PENALTIES = (3.0, 30.0, 1e4, 1e6, 1e8, 1e8)
+_PRICE_STEP = 0.3
 
 
 @dataclass(frozen=True)

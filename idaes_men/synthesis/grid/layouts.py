@@ -18,9 +18,10 @@ from idaes_men.synthesis.layout import Layout
 from idaes_men.synthesis.problem import Match, Problem
 from idaes_men.synthesis.rules import conform
 
-_PLANS = ((18, 6, 12), (16, 5, 12), (14, 5, 12), (12, 5, 12), (11, 4, 10), (9, 3, 8), (7, 2, 6))
+_PLANS = ((18, 5, 20), (14, 5, 20), (12, 4, 20), (11, 4, 16), (10, 3, 12), (8, 3, 10), (7, 2, 8))
 """Levels of a rich stream, levels of an agent, and agents for each rich stream: finest first."""
 _FIRST_PLAN = (8, 1, 10)
+_DUTIES_A_STREAM = 5000
 # A duty on a curve takes this many times longer to size than one on a straight line.
 _CURVE_WORK = 20
 # Each unit's extra charge, in cost scales, in turn until a network is within `max_units`.
@@ -82,9 +83,9 @@ def _options(problem: Problem, deadline: float) -> list[list[Match]]:
 
 
 def _finest_plan(options: list[list[Match]]) -> tuple[int, int, int]:
-    """Within a number of duties that grows more slowly than the site."""
+    """Within a number of duties that stops growing at about 100 rich streams."""
     curves = np.mean([not m.contacts[0].equilibrium.is_linear for own in options for m in own])
-    budget = 25_000 * math.sqrt(len(options)) / (1 + _CURVE_WORK * curves)
+    budget = _DUTIES_A_STREAM * np.clip(len(options), 10, 110) / (1 + _CURVE_WORK * curves)
     for rich_levels, lean_levels, partners in _PLANS:
         pairs = sum(min(len(own), partners) for own in options)
         if pairs * math.comb(rich_levels, 2) * lean_levels <= budget:
@@ -93,7 +94,7 @@ def _finest_plan(options: list[list[Match]]) -> tuple[int, int, int]:
 
 
 def _deals(streams: int) -> int:
-    return min(max(120 // streams, 1), 6)
+    return min(max(400 // streams, 2), 6)
 
 
 def _deals_on(

@@ -14,7 +14,7 @@ from idaes_men.synthesis.response import Array
 # What leaving a stream untreated costs, as a multiple of the dearest stream's own least cost.
 _UNTREATED = 100.0
 _GAP = 2e-3
-_MOST_ROUNDS = 80
+_MOST_ROUNDS, _MOST_IDLE_ROUNDS = 120, 8
 _PRIMAL_SIMPLEX = 4
 
 
@@ -53,6 +53,7 @@ class _Program:
     def __init__(self, arcs: Arcs, agents: Agents, count: int, untreated: float) -> None:
         self._arcs, self._agents, self._count = arcs, agents, count
         self._paths: list[tuple[int, list[int]]] = []
+        self._weights = self._idle_rounds = np.zeros(0)
         self._highs = highs = highspy.Highs()
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("presolve", "off")
@@ -82,6 +83,7 @@ class _Program:
         costs = np.bincount(columns, self._arcs.cost[places])
         self._highs.addCols(count, costs, np.zeros(count), np.full(count, np.inf), *entries)
         self._paths += paths.items()
+        self._idle_rounds = np.append(self._idle_rounds, np.zeros(count))
 
     def solve(self, deadline: float) -> tuple[float, Array, Array]:
         """The least cost, the price of each agent's rows, and the cost of treating each stream."""
@@ -93,11 +95,14 @@ class _Program:
         check_time(deadline)
         value, solution = highs.getObjectiveValue(), highs.getSolution()
         duals, self._weights = np.array(solution.row_dual), np.array(solution.col_value)
-        # Paths far from paying only slow the solver, and pricing can find them again.
-        far = np.array(solution.col_dual)[self._first_path :] > 0.1 * value / self._count
-        places = self._first_path + np.flatnonzero(far)
+        # Paths long idle only slow the solver, and pricing can find them again.
+        is_dear = np.array(solution.col_dual)[self._first_path :] > _GAP * value / self._count
+        self._idle_rounds = (self._idle_rounds + 1) * is_dear
+        dropped = self._idle_rounds > _MOST_IDLE_ROUNDS
+        self._idle_rounds = self._idle_rounds[~dropped]
+        places = self._first_path + np.flatnonzero(dropped)
         highs.deleteCols(len(places), places)
-        self._paths = [path for path, gone in zip(self._paths, far, strict=True) if not gone]
+        self._paths = [path for path, gone in zip(self._paths, dropped, strict=True) if not gone]
         self._weights = np.delete(self._weights, places)
         prices = np.maximum(-duals[: self._size], 0.0).reshape(self._agents.shape)
         return value, prices, duals[self._size :]
