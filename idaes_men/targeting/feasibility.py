@@ -9,6 +9,7 @@ from idaes_men.case.tables import RichStream
 from idaes_men.errors import InfeasibleError
 from idaes_men.targeting.joint import proofs
 from idaes_men.targeting.joint.search import WORK, least_cost
+from idaes_men.targeting.locked import is_too_large, locked_unit_reasons
 from idaes_men.targeting.problem import (
     MAX_LISTED,
     ROUND_OFF,
@@ -23,6 +24,7 @@ from idaes_men.targeting.problem import (
 )
 from idaes_men.targeting.shortfall import Cut, find_shortfall
 from idaes_men.targeting.unit_limit import unit_limit_reasons
+from idaes_men.targeting.unit_sets import unit_set_reasons
 
 _PROOF_WORK = WORK / 5
 
@@ -33,7 +35,14 @@ def require_feasible(case: Case) -> None:
     if joint_features(case) or case.mixing:
         _refuse(_joint_shortfall_reasons(case))
         _refuse(proofs.rule_reasons(case))
-        return
+    else:
+        _require_workable_rules(case)
+    _refuse(locked_unit_reasons(case))
+    _refuse(unit_set_reasons(case))
+
+
+def _require_workable_rules(case: Case) -> None:
+    """For one solute, with fresh agents that do not mix."""
     _refuse(_required_match_reasons(case))
     usable = usable_pairs(case)
     pairs = {key: pair for key, pair in usable.items() if not _one_stage_is_too_much(case, pair)}
@@ -167,12 +176,7 @@ def _required_match_reasons(case: Case) -> Iterator[str]:
 
 
 def _one_stage_is_too_much(case: Case, pair: Pair) -> bool:
-    """On a straight line, the tighter end of a unit is widest at A = 1 with both feeds fresh."""
     equipment = pair.equipment
-    if not (pair.min_approach and equipment and equipment.staged and case.design.whole_stages):
+    if not (equipment and equipment.staged and case.design.whole_stages and pair.treats):
         return False
-    if not pair.equilibrium.is_linear or pair.reach >= pair.rich.supply:
-        return False
-    force = pair.rich.supply - pair.equilibrium.rich(pair.lean.supply)
-    outlet = pair.rich.supply - force * equipment.removal(1.0, 1.0)
-    return bool(outlet < pair.reach - 1e-9 * pair.rich.supply)
+    return is_too_large(pair, 1.0, 1e-9 * pair.rich.supply)
