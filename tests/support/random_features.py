@@ -2,6 +2,7 @@
 
 import copy
 import math
+from dataclasses import dataclass
 
 from idaes_men import case_from_dict
 from idaes_men.case.tables import Units
@@ -134,6 +135,19 @@ def bend(data, rng, forms):
         entry.pop("_slope", None)
 
 
+@dataclass(frozen=True)
+class _Bow:
+    """A function that equals its copies, as those of streams that mix must."""
+
+    power: float
+    x_top: float
+    y_top: float
+
+    def __call__(self, x):
+        share = x / self.x_top
+        return share * (0.5 + 0.5 * share) ** (self.power - 1) * self.y_top
+
+
 def _curve(form, power, x_top, y_top, depth):
     """Through (x_top, y_top), and near the origin."""
     if form == "power":
@@ -146,8 +160,7 @@ def _curve(form, power, x_top, y_top, depth):
         terms = [0, 1 - bow - 0.1, bow, 0.1]
         return {"form": form, "coefficients": [a * y_top / x_top**n for n, a in enumerate(terms)]}
     if form == "callable":
-        function = lambda x: y_top * (x / x_top) * (0.5 + 0.5 * x / x_top) ** (power - 1)  # noqa: E731
-        return {"form": form, "function": function, "high": 20 * x_top}
+        return {"form": form, "function": _Bow(power, x_top, y_top), "high": 20 * x_top}
     if form == "fit":
         points = [(0.05, 1.02), (0.1, 0.97), (0.3, 1.01), (0.6, 0.98), (1, 1), (2, 1.03)]
         x = [share * x_top for share, _ in points]
@@ -292,7 +305,8 @@ def stretched(curve, x_scale, y_scale):
             terms = enumerate(curve["coefficients"])
             return curve | {"coefficients": [a * y_scale / x_scale**n for n, a in terms]}
         case "callable":
-            function = lambda x: y_scale * curve["function"](x / x_scale)  # noqa: E731
+            bow = curve["function"]
+            function = _Bow(bow.power, bow.x_top * x_scale, bow.y_top * y_scale)
             ends = {key: curve[key] * x_scale for key in ("low", "high") if key in curve}
             return curve | ends | {"function": function}
         case "henry" | "raoult" | "amine":
