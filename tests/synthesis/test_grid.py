@@ -4,7 +4,7 @@ import sys
 import time
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from idaes_men import case_from_dict, load_case
@@ -64,7 +64,7 @@ def test_one_unit_gets_the_best_whole_number_of_stages():
     # Kremser: N stages remove 3/4 where A + ... + A^N = 3. So A = 3, 1.303, 1, 0.888 for N = 1 to
     # 4, and 1000 N + 5000 A is least at N = 3.
     problem = small_problem([(1.0, 0.04, 0.01)], [{"supply": 0.0, "annual_cost": 5000}])
-    assert rated(problem)[-1] == pytest.approx(8000, rel=1e-6)
+    assert rated(problem)[-1] == pytest.approx(8000, rel=1e-4)
 
 
 def test_agent_goes_in_series_where_there_is_too_little_to_share():
@@ -79,7 +79,7 @@ def test_a_bypass_dilutes_an_agent_to_its_target():
     agent = {"supply": 0.0, "target": 0.001, "annual_cost": 10}
     problem = small_problem([(1.0, 0.04, 0.01)], [agent])
     assert rated(problem)
-    assert sum(layouts_of(problem)[-1].paths(1).values()) == pytest.approx(0.03 / 0.001)
+    assert sum(layouts_of(problem)[-1].paths(1).values()) == pytest.approx(0.03 / 0.001, rel=1e-4)
 
 
 def test_a_required_match_is_there_although_it_does_not_pay():
@@ -120,6 +120,13 @@ def test_a_start_is_near_the_best_known_cost(name, best_known):
     assert costs[-1] == min(costs) < 1.08 * best_known
 
 
+def test_every_stream_can_fall_back_on_a_bought_agent_where_free_ones_are_small():
+    rich = [(0.5 + 0.13 * n, 0.02 + 0.003 * n, 0.004) for n in range(12)]
+    free = [{"supply": 0.0002 * n, "target": 0.02, "max_flow": 1.1 + 0.1 * n} for n in range(10)]
+    problem = small_problem(rich, [*free, {"supply": 0.0, "annual_cost": 5e4}])
+    assert all(rated(problem, seed) for seed in range(2))
+
+
 def test_a_seed_gives_the_same_layouts_and_another_seed_others():
     problem = problem_of(load_case("site_10x5"))
     assert layouts_of(problem, 1) == layouts_of(problem, 1) != layouts_of(problem, 2)
@@ -127,8 +134,9 @@ def test_a_seed_gives_the_same_layouts_and_another_seed_others():
 
 @settings(max_examples=25, deadline=None, derandomize=True)
 @given(seed=st.integers(0, 10_000), wide=st.booleans(), curved=st.booleans())
+@example(seed=43, wide=False, curved=True)
 def test_every_layout_is_feasible_as_it_stands(seed, wide, curved):
-    rated(problem_of(random_case(seed, wide=wide, curved=curved)), seed)
+    rated(problem_of(random_case(seed, max_rich=4, wide=wide, curved=curved)), seed)
 
 
 def test_nothing_comes_after_the_deadline():

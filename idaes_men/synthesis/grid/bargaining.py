@@ -52,10 +52,11 @@ class Bargaining:
             chooser.take(np.searchsorted(places, blend[0]).tolist(), self._used)
 
     def _ways_out(self, paths: Paths) -> dict[int, list[int]]:
-        """For each stream, a path that spares the agents that have run out."""
+        """For each stream, a path that spares the agents that have run out, or easily could."""
         agents = self._agents
         is_short = self._relaxed.row_prices.sum(axis=1) > 1.001 * agents.prices
-        prices = np.outer(agents.prices + 1e3 * is_short * self._worths, np.ones(agents.shape[1]))
+        scarcity = 1e3 * self._worths * (is_short + 1 / agents.most)
+        prices = np.outer(agents.prices + scarcity, np.ones(agents.shape[1]))
         limits = np.full(len(self._relaxed.blends), np.inf)
         return paths.cheapest(agents.priced(prices / 2), limits)[1]
 

@@ -48,16 +48,15 @@ class Chooser:
         self._add(self.path, others, -1.0)
         costs = charge(self._owners, others.take(self._owners, axis=0) + self._amounts)
         costs += self._cost - charge(self._everyone, others).take(self._owners)
-        for _ in range(3):
+        for _ in range(len(used) + 1):
             path = self._cheapest(costs)
-            if not path or path == self.path:
-                break
-            trial = others.copy()
-            self._add(path, trial)
-            rise = charge(self._everyone, trial) - charge(self._everyone, used)
-            if self._cost[path].sum() + rise.sum() < self.capital - 1e-9:
-                self.take(path, used)
-                return True
+            if path and path != self.path:
+                trial = others.copy()
+                self._add(path, trial)
+                rise = charge(self._everyone, trial) - charge(self._everyone, used)
+                if self._cost[path].sum() + rise.sum() < self.capital - 1e-9:
+                    self.take(path, used)
+                    return True
             if not self._bar_repeats(path, costs):
                 break
         return False

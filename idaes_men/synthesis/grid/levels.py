@@ -8,6 +8,9 @@ import numpy as np
 from idaes_men.synthesis.problem import Match, Problem
 from idaes_men.synthesis.response import Array
 
+# On a tabled curve, sizing and rating agree only to about a millionth of the driving force.
+_SPARE_DEPTH = 1e-5
+
 
 @dataclass(frozen=True)
 class Grid:
@@ -59,8 +62,10 @@ def grid_of(
     for number in streams:
         stream = problem.streams[number]
         (supply,), (target,) = stream.supply, stream.target
+        room = max(target - reaches[number], 0.0)
+        target -= _SPARE_DEPTH * room
         # Sizes go with the logarithm of the driving force, and loads with the composition itself.
-        offset = max(target - reaches[number], 0.0) + 0.1 * (supply - target)
+        offset = room + 0.1 * (supply - target)
         ratio = 1 + (supply - target) / offset
         levels = target + offset * (ratio ** (1 - _steps(counts[0], rng)) - 1)
         rich.append([supply, *levels[1:-1], target])
