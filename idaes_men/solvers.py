@@ -9,6 +9,7 @@ from typing import Any
 import idaes  # noqa: F401  It puts the folder of `idaes get-extensions` on PATH.
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
+from pyomo.common.numeric_types import native_types
 from pyomo.contrib.solver.common.results import SolutionStatus
 from pyomo.contrib.solver.solvers.ipopt import Ipopt, LegacyIpoptSolver
 from pyomo.core.expr import identify_variables
@@ -28,6 +29,8 @@ _SQUARE_OPTIONS = {
 }
 NEGLIGIBLE = 1e-30
 """A value below this has no magnitude to scale by."""
+_Nudged = tuple[Any, dict[int, Any]]
+"""An expression's value, and by variable its value with that one nudged. None if it has none."""
 
 
 def solver_name() -> str:
@@ -118,15 +121,41 @@ def scaling_from_values(block: Any, *, floor: float = NEGLIGIBLE) -> ComponentMa
 def largest_term(constraint: Any, variables: list[Any]) -> float:
     """The largest of variable x slope of the residual. Zero if the residual has no value."""
     # By differences, because Pyomo cannot differentiate tanh or every external function.
-    step, largest = 1e-4, 0.0
-    residual = value_or_none(constraint.body)
-    for variable in variables:
-        if residual is not None and (present := variable.value):
-            variable.set_value(present * (1 - step), skip_validation=True)
-            moved = value_or_none(constraint.body)
-            variable.set_value(present, skip_validation=True)
-            largest = max(largest, 0.0 if moved is None else abs(moved - residual) / step)
-    return largest
+    step = 1e-4
+    known = {
+        id(variable): (present, {id(variable): present * (1 - step)})
+        for variable in variables
+        if (present := variable.value)
+    }
+    residual, moved = _nudged_values(constraint.body, known)
+    if residual is None:
+        return 0.0
+    changes = (abs(value - residual) for value in moved.values() if value is not None)
+    return max([0.0, *changes]) / step
+
+
+def _nudged_values(node: Any, known: dict[int, _Nudged]) -> _Nudged:
+    """In one pass, in which a shared part is evaluated once, and only for its own variables."""
+    if type(node) in native_types:
+        return node, {}
+    if id(node) not in known:
+        if not node.is_expression_type():
+            return value_or_none(node), {}
+        parts = [_nudged_values(argument, known) for argument in node.args]
+        moved = {
+            key: _apply(node, [own.get(key, value) for value, own in parts])
+            for key in {key for _, own in parts for key in own}
+        }
+        known[id(node)] = _apply(node, [value for value, _ in parts]), moved
+    return known[id(node)]
+
+
+def _apply(node: Any, arguments: list[Any]) -> Any:
+    try:
+        number = None if None in arguments else node._apply_operation(arguments)
+    except (ArithmeticError, ValueError):
+        return None
+    return None if isinstance(number, complex) else number
 
 
 def value_or_none(expression: Any) -> float | None:

@@ -68,3 +68,15 @@ def test_scaling_by_values_resolves_a_trace():
         assert solvers.solve_square(model)
     assert model.x.value == pytest.approx(2e-9, rel=1e-8, abs=0)
     assert model.component("scaling_factor") is None
+
+
+def test_the_largest_term_is_the_largest_variable_times_slope():
+    model = pyo.ConcreteModel()
+    model.x, model.y, model.unset = pyo.Var(initialize=2), pyo.Var(initialize=3), pyo.Var()
+    model.shared = pyo.Expression(expr=model.x * model.y)
+    model.row = pyo.Constraint(expr=model.shared**2 + model.shared + 5 * model.y == 0)
+    assert solvers.largest_term(model.row, [model.x]) == pytest.approx(78, rel=1e-3)
+    assert solvers.largest_term(model.row, [model.x, model.y]) == pytest.approx(93, rel=1e-3)
+    for undefined in (pyo.log(-model.x), (-model.x) ** 0.5, model.x + model.unset):
+        model.row.set_value(undefined == 0)
+        assert solvers.largest_term(model.row, [model.x, model.unset]) == 0

@@ -1,5 +1,6 @@
 """A second opinion on a design: its IDAES flowsheet, solved."""
 
+import gc
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -34,6 +35,17 @@ def confirm_design(case: Case, design: Design) -> Confirmation:
 
     Raises `NoDesignError` unless the cost and every composition agree with the design to 1e-5.
     """
+    # Nothing is garbage until the end, and searching a growing model for it takes long.
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        return _confirm(case, design)
+    finally:
+        if was_collecting:
+            gc.enable()
+
+
+def _confirm(case: Case, design: Design) -> Confirmation:
     model = build_flowsheet(case, design)
     parts = (part for unit in model.fs.exchangers.values() for part in unit.by_solute.values())
     if not design.separators and all(part.curve is None for part in parts):
