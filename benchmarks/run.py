@@ -9,6 +9,7 @@ repeated, so the same command resumes. Use a new folder to measure a change to t
 
 import argparse
 import math
+import signal
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from importlib.util import find_spec
@@ -130,4 +131,6 @@ def main(words: list[str] | None = None) -> int:
 
 
 if __name__ == "__main__":
+    # Ended from outside, it must still end the solver that it started.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     sys.exit(main())

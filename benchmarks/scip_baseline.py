@@ -12,15 +12,18 @@ import time
 from pathlib import Path
 from typing import Any
 
+import pyomo.environ as pyo
 import pyscipopt
 from idaes.core.util.exceptions import ConfigurationError
-from pyomo.contrib.solver.solvers.scip.scip_direct import ScipDirect
+from pyomo.contrib.solver.solvers.scip import base, scip_direct
+from pyomo.core.expr import AbsExpression
 from scip_model import prepare_for_scip, superstructure
 
 from idaes_men import load_case
 from idaes_men.case import Case
 from idaes_men.errors import InputError, NoDesignError
 from idaes_men.files import write_text
+from idaes_men.network import Design
 
 MOST_MATCHES = 200
 """A site gets fewer stages, down to two, so that SCIP can get past its first node."""
@@ -33,6 +36,8 @@ OPTIONS = {
     "separating/maxroundsroot": 10,
     "heuristics/subnlp/nodesfactor": 2,
     "heuristics/subnlp/successrateexp": 0,
+    # With aggregation, SCIP 10's presolve can call a feasible network infeasible.
+    "presolving/donotaggr": True,
 }
 
 
@@ -41,12 +46,14 @@ def stage_count(case: Case) -> int:
     return max(2, min(usual, MOST_MATCHES // len(case.all_pairs)))
 
 
-class _Scip(ScipDirect):
+class _Scip(scip_direct.ScipDirect):
     """Pyomo's interface has no hook for SCIP's emphasis settings or its events."""
 
     def __init__(self, record: "_Record") -> None:
         super().__init__()
         self.record = record
+        # Tabulated equilibrium uses `abs`, which SCIP takes and Pyomo's table leaves out.
+        base._operator_map.setdefault(AbsExpression, base._handle_abs)
 
     def _create_solver_model(self, model: Any, config: Any) -> Any:
         made = super()._create_solver_model(model, config)
@@ -76,6 +83,14 @@ class _Record:
         self.update(trace=[*self.fields["trace"], incumbent])
 
 
+def _design_in(solved: Any, untouched: Any) -> Design:
+    """Read out by the block's own equations, which may move a flow a little to meet a target."""
+    variables = (model.fs.component_data_objects(pyo.Var) for model in (solved, untouched))
+    for own, twin in zip(*variables, strict=True):
+        twin.set_value(own.value, skip_validation=True)
+    return untouched.fs.network.to_design()
+
+
 def solve(case: Case, seconds: float, record_path: Path, design_path: Path) -> None:
     record, stages = _Record(record_path), stage_count(case)
     record.update(status="building", stages=stages)
@@ -103,7 +118,7 @@ def solve(case: Case, seconds: float, record_path: Path, design_path: Path) -> N
     if record.fields["trace"]:
         results.solution_loader.load_vars()
         try:
-            model.fs.network.to_design().save(design_path)
+            _design_in(model, superstructure(case, stages)).save(design_path)
         except NoDesignError as error:
             record.update(fault=str(error))
 

@@ -17,6 +17,8 @@ from idaes_men.synthesis import StageWise
 
 MOST_IDEAL_STAGES = 40
 """Or transfer units, in one unit."""
+MOST_STEPPED_STAGES = 10
+"""Instead, where stages are stepped on a curve, since each possible one is an equation."""
 MOST_AGENT = 10
 """An agent without a `max_flow` may have this many times its usual flow."""
 LEAST_BRANCH = 1e-3
@@ -28,13 +30,16 @@ ROOM = 0.01
 
 
 def superstructure(case: Case, stages: int) -> Any:
-    efficiency = min(getattr(pair.sized_by, "efficiency", 1) for pair in case.all_pairs.values())
+    pairs = case.all_pairs.values()
+    efficiency = min(getattr(pair.sized_by, "efficiency", 1) for pair in pairs)
+    is_stepped = any(pair.sized_by.staged and not pair.equilibrium.is_linear for pair in pairs)
+    most = MOST_STEPPED_STAGES if is_stepped else MOST_IDEAL_STAGES
     model = pyo.ConcreteModel()
     model.fs = FlowsheetBlock(dynamic=False)
     network = model.fs.network = MassExchangeNetwork(
         case=case,
         superstructure=StageWise(stages),
-        max_extent=math.ceil(MOST_IDEAL_STAGES / efficiency),
+        max_extent=math.ceil(most / efficiency),
     )
     network.feed_from_case()
     model.cost = pyo.Objective(expr=network.costing.total_annual_cost)
@@ -138,10 +143,15 @@ def _restate(model: Any, match: Any) -> None:
         _name_ratio(model, force[t], force[t].expr, 1.0, span, scale) / scale
         for force in (unit.inlet_driving_force, unit.outlet_driving_force)
     )
-    # At a factor of one this says nothing, but there the block's cut on the size is exact.
     growth = pair.sized_by.efficiency * pyo.log(factor) if pair.sized_by.staged else 1 - 1 / factor
     model.rows.add(pyo.log(inlet) - pyo.log(outlet) == match.extent * growth)
     unit.transfer_equation.deactivate()
+    # At a factor of one that says nothing. There, this cut and the block's own close on the load.
+    units = match.extent
+    if pair.sized_by.staged:
+        units = pair.sized_by.efficiency * units * 2 * factor / (1 + factor)
+    least = units * pyo.sqrt(inlet * outlet) * rich / match.usual.flow
+    model.rows.add(match.load("") / match.usual_load("") >= least)
     most_load = widest * rich.ub
     model.rows.add(match.load("") / most_load <= match.present)
 

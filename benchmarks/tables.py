@@ -12,6 +12,7 @@ MOMENTS = (0.6, 5.0, DEFAULT_SECONDS)
 RESOLUTION = 0.01
 """Of the times in a trace."""
 _LONGEST_FAULT = 300
+_ENDINGS = {"timelimit": "time limit", "gaplimit": "optimal", "infeasible": "called it infeasible"}
 
 
 def figure(value: float | None, form: str = ",.0f", unit: str = "") -> str:
@@ -69,7 +70,7 @@ def baseline_table(cases: list[Results]) -> str:
             check = "not run"
         return [
             _name(results),
-            {"timelimit": "time limit", "gaplimit": "closed its gap"}.get(run.status, run.status),
+            _ENDINGS.get(run.status, run.status),
             check,
             figure(run.stages),
             figure(run.build_seconds, ".1f"),
