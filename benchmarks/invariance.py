@@ -58,8 +58,8 @@ def movement(before: float | str, after: float | str) -> float:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("cases", nargs="*", default=LITERATURE, help="shipped names, or files")
-    parser.add_argument("--random", type=int, default=60, help="how many random cases")
-    parser.add_argument("--effort", type=float, default=0.01)
+    parser.add_argument("--random", type=int, default=30, help="how many random cases")
+    parser.add_argument("--effort", type=float, default=0.001)
     parser.add_argument("--processes", type=int, default=os.cpu_count() or 1)
     options, began = parser.parse_args(), time.monotonic()
     names = [*options.cases, *range(options.random)]

@@ -9,6 +9,8 @@ import highspy
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from idaes_men.targeting.cutoff import require_time
+
 Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.int64]
 
@@ -73,6 +75,7 @@ class Program:
 
         `limits` replaces some columns' upper bounds, and `start` is a known point.
         """
+        require_time()
         if not self.column_count:
             return Solution(np.empty(0), np.empty(0), 0.0, 0.0, optimal=True)
         model = self._model(costs, limits)

@@ -2,7 +2,6 @@
 
 import copy
 import math
-from dataclasses import dataclass
 
 from idaes_men import case_from_dict
 from idaes_men.case.tables import Units
@@ -135,13 +134,17 @@ def bend(data, rng, forms):
         entry.pop("_slope", None)
 
 
-@dataclass(frozen=True)
 class _Bow:
     """A function that equals its copies, as those of streams that mix must."""
 
-    power: float
-    x_top: float
-    y_top: float
+    def __init__(self, power, x_top, y_top):
+        self.power, self.x_top, self.y_top = power, x_top, y_top
+
+    def __eq__(self, other):
+        return isinstance(other, _Bow) and vars(self) == vars(other)
+
+    def __hash__(self):
+        return hash(self.power)
 
     def __call__(self, x):
         share = x / self.x_top
