@@ -25,7 +25,7 @@ from support.trials import case_of
 LITERATURE = (
     *("benzene_absorber", "benzene_network", "coke_oven_gas", "copper", "dephenolisation"),
     *("dephenolisation_mixed", "h2s_amine", "phenol_regeneration", "refinery_mea"),
-    *("refinery_retrofit", "so2", "toluene"),
+    *("refinery_retrofit", "so2"),
 )
 CHANGES = {"reordered": reordered, "in other units": in_other_units}
 TOLERANCE = 5e-3

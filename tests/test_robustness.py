@@ -8,6 +8,7 @@ from idaes_men import InfeasibleError, case_from_dict, check_design, load_case, 
 from idaes_men.synthesis.ordering import in_canonical_order
 from idaes_men.targeting import require_feasible, supertarget
 from idaes_men.targeting.cutoff import finished_by
+
 from support.random_cases import random_case
 from support.restating import in_other_units, reordered, restated
 from support.searches import first_design
