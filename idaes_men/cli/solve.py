@@ -16,8 +16,11 @@ from idaes_men.errors import InputError, NoDesignError
 from idaes_men.network import Design, load_design
 from idaes_men.reporting.design import render_design
 from idaes_men.reporting.text import money
+from idaes_men.synthesis.plans import CHAINS_AT_ONCE
 from idaes_men.synthesis.search import Outcome, search
+from idaes_men.synthesis.workers import available_cores
 
+_MOST_VALUABLE_SECONDS = 15.0
 _ENDINGS = {
     "settled": "ended by itself after {:.1f} s",
     "time limit": "reached its time limit after {:.1f} s; more time may find a cheaper network",
@@ -37,15 +40,7 @@ def solve_case(
     case = read_case(name, needs_equipment=True)
     outputs.require(name)
     first = None if start is None else load_design(start)
-    # IDAES takes seconds to import, so that happens while the workers search.
-    importer = threading.Thread(target=import_module, args=("idaes_men.assembly",))
-    with best_cost_display() as display:
-
-        def on_progress(cost: float) -> None:
-            display(cost)
-            if importer.ident is None:
-                importer.start()
-
+    with best_cost_display() as display, _importing_idaes(workers) as importer:
         try:
             outcome = search(
                 case,
@@ -53,16 +48,28 @@ def solve_case(
                 seed=seed,
                 workers=workers,
                 start=first,
-                on_progress=on_progress,
+                on_progress=display,
             )
         except KeyboardInterrupt:
             raise NoDesignError("Interrupted before any network was found.") from None
         except InputError as error:
             raise InputError(f"{start or name}: {error}") from None
     with _patient_with_one_interrupt() as interrupts:
-        if importer.ident is not None:
-            importer.join()
+        importer.join()
         _finish(case, outcome, outputs, interrupts)
+
+
+@contextmanager
+def _importing_idaes(workers: int | None) -> Iterator[threading.Thread]:
+    """IDAES takes seconds to import. That is done beside the search, but not at its expense."""
+    has_spare_core = available_cores() > (workers or CHAINS_AT_ONCE) > 1
+    delay = 0.0 if has_spare_core else _MOST_VALUABLE_SECONDS
+    timer = threading.Timer(delay, import_module, ["idaes_men.assembly"])
+    timer.start()
+    try:
+        yield timer
+    finally:
+        timer.cancel()
 
 
 def _finish(case: Case, outcome: Outcome, outputs: Outputs, interrupts: list[int]) -> None:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from random import Random
 
 from idaes_men.synthesis.editor import Editor
@@ -25,7 +25,7 @@ class Chain:
     `temperature` is the typical rise that is accepted at first, as a share of one rich stream's
     cost. It falls to nothing as the budget of NLP `solves` is spent. The `fractional` share of
     that budget comes first and leaves stages unrounded, which is several times faster. If it is
-    the whole budget, the results are unrounded and unpolished too.
+    the whole budget, the only result is a draft.
     """
 
     problem: Problem
@@ -36,18 +36,21 @@ class Chain:
     fractional: float
 
     def run(self, deadline: float) -> Iterator[Solution]:
-        """Yield each layout that is better than all before it."""
+        """Yield each design that is better than all before it, and the best draft."""
         walk, best = _Walk(self, deadline), None
-        rough = self.fractional == 1
-        for found in walk.unrounded_steps() if rough else walk.steps():
-            if not found.beats(best, margin=1e-5):
-                continue
-            exact = walk.refiner.polish(found) if found.feasible and not rough else found
-            if exact is not None and exact.beats(best):
-                best = exact
-                yield best
-                if best.feasible and best.tac == 0:
-                    return
+        if self.fractional == 1:
+            drafts = best_distinct(list(walk.unrounded(self.start, self.solves)), 1)
+            yield from (replace(draft, is_draft=True) for draft in drafts)
+            return
+        for found in walk.steps():
+            if found.is_draft:
+                yield found
+            elif found.beats(best, margin=1e-5):
+                exact = walk.refiner.polish(found) if found.feasible else found
+                if exact is not None and exact.beats(best):
+                    yield (best := exact)
+                    if best.feasible and best.tac == 0:
+                        return
 
 
 class _Walk:
@@ -59,7 +62,7 @@ class _Walk:
         """What each proposal led to, or a score that it could not get below."""
 
     def steps(self) -> Iterator[Solution]:
-        """Every solution with whole stages that the walk visits."""
+        """Every solution with whole stages that the walk visits, and its best draft."""
         chain, current = self.chain, self._first()
         if current is None:
             return
@@ -67,13 +70,12 @@ class _Walk:
         budget, temperature = chain.solves, chain.temperature
         staged = any(match.whole for match in self.problem.matches.values())
         if spent := round(chain.fractional * budget) * staged:
-            current = self._rounded(list(self._unrounded(current.layout, spent))) or current
+            drafts = best_distinct(list(self.unrounded(current.layout, spent)), 3)
+            yield from (replace(draft, is_draft=True) for draft in drafts[:1])
+            current = self._rounded(drafts) or current
             yield current
             budget, temperature = budget - spent, 0.2 * temperature
         yield from self._anneal(current, budget, temperature, whole=staged)
-
-    def unrounded_steps(self) -> Iterator[Solution]:
-        return self._unrounded(self.chain.start, self.chain.solves)
 
     def _first(self) -> Solution | None:
         """The start with its whole stages kept if they suffice, and otherwise chosen afresh."""
@@ -87,14 +89,14 @@ class _Walk:
             return kept
         return refiner.refine(start, set(), math.inf, {}) or kept
 
-    def _unrounded(self, start: Layout, budget: int) -> Iterator[Solution]:
+    def unrounded(self, start: Layout, budget: int) -> Iterator[Solution]:
         if (first := self.refiner.settle(start.copy(), set(), math.inf, {})) is not None:
             yield first
             yield from self._anneal(first, budget, self.chain.temperature, whole=False)
 
-    def _rounded(self, visited: list[Solution]) -> Solution | None:
+    def _rounded(self, drafts: list[Solution]) -> Solution | None:
         best = None
-        for relaxed in best_distinct(visited, 3):
+        for relaxed in drafts:
             cutoff = best.score if best and best.feasible else math.inf
             if relaxed.score < cutoff and (whole := self.refiner.round(relaxed, set(), cutoff)):
                 best = whole if whole.beats(best) else best

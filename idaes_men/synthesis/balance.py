@@ -55,9 +55,10 @@ class Sensitivity:
 
 @dataclass(slots=True)
 class SolutePrices:
-    """The Lagrangian by solute entering each node, by each unit's fall, and by its agent's gain."""
+    """The Lagrangian by solute at each node's two ends, each unit's fall and its agent's gain."""
 
     entering: Array
+    leaving: Array
     fall: Array
     gain: Array
 
@@ -154,6 +155,24 @@ class SoluteBalance:
         constraints /= np.hypot(1.0, state.scaled_limits)[:, None]
         return Sensitivity(inlets, outlets, constraints)
 
+    def pinch_guards(self, state: State, sensitivity: Sensitivity) -> tuple[Array, Array]:
+        """For each unit on a curve, its rich end's driving force: its slopes, and its least change.
+
+        An agent that runs short saturates, and the rich outlet then leaps. Until then the outlet
+        gives no warning, but this driving force does.
+        """
+        assert self.nonlinear is not None
+        rich = self.nonlinear.curved
+        lean = rich + self.graph.count
+        ends = np.array([state.inlets[lean], state.outlets[lean]]).T
+        levels, slopes, _ = self.nonlinear.curves(ends)
+        widest, narrowest = state.inlets[rich] - levels.T
+        widest = np.where(widest > 1e-6 * np.abs(levels[:, 0]) + 1e-300, widest, np.inf)
+        rows = sensitivity.inlets[rich] - slopes[:, 1:] * sensitivity.outlets[lean]
+        left = (narrowest / widest).clip(0.0, 1.0)
+        # The agent's rise goes with the inverse of its flow, so a straight line understates it.
+        return rows / widest[:, None], -0.9 * left * np.maximum(1 - left, 0.3) - 3e-3
+
     def prices(self, flows: Flows, state: State, multipliers: Array) -> SolutePrices:
         """For the term -multipliers . constraints of the Lagrangian."""
         count, size = self.graph.count, self.graph.size
@@ -161,7 +180,8 @@ class SoluteBalance:
         by_inlet = (direct[:size] + direct[size:] @ state.transfer) @ state.inverse
         by_outlet = direct[size:] + by_inlet @ flows.mixing
         gain = by_outlet[count : 2 * count] * flows.ratios
-        return SolutePrices(by_inlet / flows.nodes, gain - by_outlet[:count], gain)
+        fall = gain - by_outlet[:count]
+        return SolutePrices(by_inlet / flows.nodes, by_outlet / flows.nodes, fall, gain)
 
     @staticmethod
     def by_log_flows(state: State, prices: SolutePrices) -> Array:

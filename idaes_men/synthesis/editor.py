@@ -1,6 +1,6 @@
 """The edits that moves are made of: taking a unit out, and putting one in at a random place."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from random import Random
 
@@ -17,21 +17,29 @@ _ON_A_BRANCH = {
     "tail": (0.5, 1),
     "head": (0.5, 1),
 }
+_CANDIDATES = (1, 4, 16, 32)
+"""An edit takes the most promising of so many random ones. Prices mislead, so it is often few."""
 
 
 @dataclass(frozen=True, slots=True)
 class Placement:
     """Where a new unit could go on one stream, and the composition and flow that it would get.
 
-    Every path in `paths` is replaced by `change` of itself, or with `branch` gets it alongside.
+    `price` is that of solute where its outlet would go. Every path in `paths` is replaced by
+    `change` of itself, or with `branch` gets it alongside.
     """
 
     stream: int
     inlet: float
     flow: float
+    price: float
     paths: tuple[Path, ...]
     change: Callable[[Path, int], Path]
     branch: bool = False
+
+
+_Site = tuple[int, Placement, Placement]
+"""A match, and its places on its rich side and its lean side."""
 
 
 class Editor:
@@ -43,6 +51,10 @@ class Editor:
         self.solute = rng.randrange(problem.solute_count)
         self.inlets = dict(solution.inlets[self.solute])
         self.outlets = dict(solution.outlets[self.solute])
+        self._inlet_prices = solution.inlet_prices[self.solute]
+        self._outlet_prices = solution.outlet_prices[self.solute]
+        self._flow_prices = solution.flow_prices
+        self._candidates = rng.choice(_CANDIDATES)
         prices = {} if solution.feasible else solution.target_prices
         dearest = max((prices[key] for key in prices if key[0] in problem.by_rich), default=0.0)
         self.lacking = [
@@ -84,29 +96,33 @@ class Editor:
         rng, own, supply = self.rng, self.problem.streams[stream], self.supply(stream)
         paths, units = self.layout.paths(stream), self.layout.units_on(stream)
         total = sum(paths.values()) or (own.flow if own.is_rich else 0.0)
+        at_end = self._inlet_prices.get((stream, BOUNDARY), 0.0)
         if not units or own.kind == "boilup":
             flow = total if own.is_rich else 0.0
-            return Placement(stream, supply, flow, ((),), _alone, branch=not own.is_rich)
+            return Placement(stream, supply, flow, at_end, ((),), _alone, branch=not own.is_rich)
         kinds = _IN_SERIES | _ON_A_BRANCH if self.problem.rules.allow_splits else _IN_SERIES
         (kind,) = rng.choices(list(kinds), [weights[not own.is_rich] for weights in kinds.values()])
         if kind == "first":
-            return Placement(stream, supply, total, tuple(paths), lambda p, new: (new, *p))
+            at_start = self._outlet_prices.get((stream, BOUNDARY), 0.0)
+            return Placement(stream, supply, total, at_start, tuple(paths), _first)
         if kind == "alone":
-            return Placement(stream, supply, total, tuple(paths), _alone, branch=True)
+            return Placement(stream, supply, total, at_end, tuple(paths), _alone, branch=True)
         if kind == "last":
             solute = sum(f * self.outlet(stream, (BOUNDARY, *p)[-1]) for p, f in paths.items())
-            return Placement(stream, solute / total, total, tuple(paths), lambda p, new: (*p, new))
+            return Placement(stream, solute / total, total, at_end, tuple(paths), _last)
         unit = rng.choice(units)
         chosen = tuple(path for path in paths if unit in path)
         if kind == "route":
             kind, chosen = rng.choice(["before", "after"]), (rng.choice(chosen),)
-        # The new unit's inlet, then where the path is cut and resumes, counted from `unit`.
-        inlet, cut, resume = {
-            "before": (self.inlet(stream, unit), 0, 0),
-            "after": (self.outlet(stream, unit), 1, 1),
-            "beside": (self.inlet(stream, unit), 0, 1),
-            "tail": (self.outlet(stream, unit), 1, len(units)),
-            "head": (supply, -len(units), 0),
+        before = self._inlet_prices.get((stream, unit), at_end)
+        after = self._outlet_prices.get((stream, unit), at_end)
+        # The new unit's inlet and price, then where the path is cut and resumes, from `unit`.
+        inlet, price, cut, resume = {
+            "before": (self.inlet(stream, unit), before, 0, 0),
+            "after": (self.outlet(stream, unit), after, 1, 1),
+            "beside": (self.inlet(stream, unit), after, 0, 1),
+            "tail": (self.outlet(stream, unit), at_end, 1, len(units)),
+            "head": (supply, before, -len(units), 0),
         }[kind]
 
         def change(path: Path, new: int) -> Path:
@@ -114,7 +130,7 @@ class Editor:
             return (*path[: max(place + cut, 0)], new, *path[place + resume :])
 
         flow = sum(paths[path] for path in chosen)
-        return Placement(stream, inlet, flow, chosen, change, branch=kind not in _IN_SERIES)
+        return Placement(stream, inlet, flow, price, chosen, change, branch=kind not in _IN_SERIES)
 
     def place(self, unit: int, placement: Placement, branch_flow: float) -> None:
         """Pipe a unit in. A branch takes spare agent if it can, or else its neighbours' flow."""
@@ -150,19 +166,19 @@ class Editor:
         ]
         return self.rng.choices(free, weights)[0] if free else None
 
-    def insert(self, pair: tuple[int, int]) -> bool:
-        """Add a unit for a pair, at a place where it has a driving force."""
-        index, rng = self.variant(pair), self.rng
-        if index is None or not self.contact(match := self.problem.matches[index]).treats:
+    def insert(self, pairs: Sequence[tuple[int, int]]) -> bool:
+        """Add a unit for one of these pairs, at a place where it has a driving force."""
+        rng, sites = self.rng, []
+        for _ in range(2 * self._candidates + 10 if pairs else 0):
+            if (site := self._site(rng.choice(pairs))) is not None:
+                sites.append(site)
+                if len(sites) == self._candidates:
+                    break
+        if not sites:
             return False
-        contact = self.contact(match)
-        for _ in range(6):
-            rich, lean = self.placement(match.rich), self.placement(match.lean)
-            lowest = contact.lowest_rich(lean.inlet)
-            if rich.inlet > lowest + 0.02 * abs(lowest):
-                break
-        else:
-            return False
+        index, rich, lean = max(sites, key=self._promise) if sites[1:] else sites[0]
+        contact = self.contact(match := self.problem.matches[index])
+        lowest = contact.lowest_rich(lean.inlet)
         unit = self.layout.add_unit(
             index, allowed(match, match.first_extent * rng.uniform(0.3, 1.3))
         )
@@ -174,10 +190,47 @@ class Editor:
         self.outlets[match.rich, unit] = rich.inlet - fall
         return True
 
-    def insert_on(self, rich: int) -> bool:
-        options = self.problem.by_rich.get(rich, [])
-        pairs = (self.problem.matches[self.rng.choice(options)].pair for _ in range(3) if options)
-        return any(map(self.insert, pairs))
+    def insert_on(self, *riches: int) -> bool:
+        matches, by_rich = self.problem.matches, self.problem.by_rich
+        return self.insert([matches[i].pair for rich in riches for i in by_rich.get(rich, [])])
+
+    def _site(self, pair: tuple[int, int]) -> _Site | None:
+        index = self.variant(pair)
+        if index is None or not (contact := self.contact(self.problem.matches[index])).treats:
+            return None
+        rich, lean = self.placement(pair[0]), self.placement(pair[1])
+        lowest = contact.lowest_rich(lean.inlet)
+        return (index, rich, lean) if rich.inlet > lowest + 0.02 * abs(lowest) else None
+
+    def _promise(self, site: _Site) -> float:
+        """What a new unit would save a year, if the prices of solute held for its whole load."""
+        index, rich, lean = site
+        contact = self.contact(match := self.problem.matches[index])
+        rich_flow = rich.flow * (0.4 if rich.branch else 1.0)
+        floor = max(contact.lowest_rich(lean.inlet), min(contact.rich_target, 0.5 * rich.inlet))
+        load = 0.6 * rich_flow * (rich.inlet - floor)
+        load, lean_flow, cost = self.offer(match, lean, load, rich.inlet)
+        capital = match.installation.investment(0.6 * match.first_extent, rich_flow, lean_flow)
+        return load * rich.price - cost - self.problem.recovery_factor * float(capital)
+
+    def offer(
+        self, match: Match, lean: Placement, load: float, rich_inlet: float
+    ) -> tuple[float, float, float]:
+        """How much of a load an agent can take at a place, with what flow, and at what cost."""
+        agent = self.problem.streams[lean.stream]
+        rise = max(0.7 * (self.contact(match).highest_lean(rich_inlet) - lean.inlet), 1e-300)
+        price = lean.price
+        if lean.branch and lean.inlet == self.supply(lean.stream):
+            flow = min(load / rise, agent.flow)
+            fresh = agent.annual_cost + abs(self._flow_prices.get(lean.stream, 0.0))
+            price += (fresh + (agent.outside.price if agent.outside else 0.0)) / rise
+            # Where the agent's target binds, fresh agent makes room for more solute.
+            diluted = self.inlets.get((lean.stream, BOUNDARY), lean.inlet) - lean.inlet
+            price -= lean.price * min(diluted / rise, 1.0)
+        else:
+            flow = lean.flow * (0.5 if lean.branch else 1.0)
+        load = min(load, flow * rise)
+        return load, max(flow, match.min_lean_flow), load * price
 
     def serve(self, unit: int, lean: Placement, load: float, rich_inlet: float) -> None:
         """Give a unit its agent, with about the flow that its load needs."""
@@ -224,6 +277,14 @@ class Editor:
                 if not self.insert_on(spent):
                     return False
         return True
+
+
+def _first(path: Path, new: int) -> Path:
+    return (new, *path)
+
+
+def _last(path: Path, new: int) -> Path:
+    return (*path, new)
 
 
 def _alone(_: Path, new: int) -> Path:

@@ -28,6 +28,7 @@ class Point:
     flows: Flows
     states: list[State]
     constraints: Array
+    shortfalls: Array
     tac: float
     cost: float
     violation: float
@@ -112,8 +113,9 @@ class NetworkModel:
         cost = tac + self._route_charges @ route_flows + self._extent_charge * extents.sum()
         for outside, routes in self._traded:
             cost += 0.5 * outside.price_slope * (routes @ route_flows - outside.own_flow) ** 2
-        violation = float(np.maximum(-constraints, 0.0).sum())
-        return Point(route_flows, extents, flows, states, constraints, tac, float(cost), violation)
+        shortfalls = np.maximum(-constraints, 0.0)
+        totals = tac, float(cost), float(shortfalls.sum())
+        return Point(route_flows, extents, flows, states, constraints, shortfalls, *totals)
 
     def differentiate(self, point: Point) -> Slopes:
         graph, count, route_count = self.graph, self.graph.count, len(self.graph.routes)
@@ -145,6 +147,16 @@ class NetworkModel:
             excess = routes @ point.route_flows - outside.own_flow
             cost[:route_count] += outside.price_slope * excess * routes * scales
         return Slopes(scales, inputs, solutes, cost, np.concatenate(rows))
+
+    def pinch_guards(self, point: Point, slopes: Slopes) -> tuple[Array, Array]:
+        """Rows that keep a step short of a pinch on a curve, and the least that each may be."""
+        rows, floors = [np.zeros((0, len(slopes.cost)))], [np.zeros(0)]
+        for balance, state, own in zip(self.balances, point.states, slopes.solutes, strict=True):
+            if balance.nonlinear is not None and balance.nonlinear.curved.size:
+                more_rows, more_floors = balance.pinch_guards(state, own)
+                rows.append(more_rows)
+                floors.append(more_floors)
+        return np.concatenate(rows), np.concatenate(floors)
 
     def prices(self, point: Point, multipliers: Array) -> Prices:
         """For the Lagrangian, cost - multipliers . constraints."""

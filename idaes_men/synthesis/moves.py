@@ -15,7 +15,7 @@ Move: TypeAlias = Callable[[Editor], bool]
 
 
 def add_unit(editor: Editor) -> bool:
-    return editor.insert_on(editor.any_rich_side())
+    return editor.insert_on(*(editor.any_rich_side() for _ in range(3)))
 
 
 def remove_unit(editor: Editor) -> bool:
@@ -30,7 +30,7 @@ def replace_unit(editor: Editor) -> bool:
 def hand_over_agent(editor: Editor) -> bool:
     """Give one unit's agent to another rich stream."""
     old = editor.remove(editor.any_unit())
-    if not editor.insert((editor.any_rich_side(), old.lean)):
+    if not editor.insert([(editor.any_rich_side(), old.lean) for _ in range(3)]):
         return False
     return bool(editor.layout.units_on(old.rich)) or editor.insert_on(old.rich)
 

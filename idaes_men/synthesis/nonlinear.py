@@ -6,6 +6,8 @@ from typing import Self
 import numpy as np
 
 from idaes_men.physics.curved import CurvedResponse
+from idaes_men.physics.curved.packing import Curves
+from idaes_men.physics.curved.rating import as_rated
 from idaes_men.physics.separators import Separator
 from idaes_men.synthesis.problem import Match
 from idaes_men.synthesis.response import DIFFERENCES, LOG_COUNT, STENCIL, Array
@@ -34,10 +36,13 @@ class NonlinearUnits:
             [contact.equilibrium for contact in contacts[: len(curved)]],
             [matches[column].installation.equipment.staged for column in curved],
         )
+        self.curved = np.array(curved, dtype=int)
+        self.curves = Curves([as_rated(contact.equilibrium) for contact in contacts[: len(curved)]])
         self._separators = [contact.separator for contact in contacts if contact.separator]
         scales = np.array([(c.rich_supply, c.top) for c in contacts]).T.ravel()
         self.negligible = 1e-13 * np.abs(scales) + 1e-300
-        self._last_falls: Array | None = None
+        self._last: tuple[Array, Array, Array] | None = None
+        """The curves' last inputs, falls and gradients."""
 
     def within_range(self, inlets: Array) -> Array:
         """An iterate may overshoot below zero, where no real stream goes."""
@@ -64,6 +69,15 @@ class NonlinearUnits:
         chain[:, 1, 0], chain[:, 1, 1], chain[:, 2, 3], chain[:, 3, 4] = 1.0, -1.0, 1.0, 1.0
         return chain
 
+    def _predicted(self, point: Array) -> Array | None:
+        if self._last is None:
+            return None
+        before, falls, gradients = self._last
+        change = (gradients * (point - before)).sum(axis=1)
+        # Outlets near equilibrium move in proportion to themselves, not past it.
+        rise, outlet = point[:, 2] - before[:, 2], before[:, 2] - falls
+        return falls + np.minimum(change, rise + 0.5 * outlet)
+
     def _by_count(
         self, response: Array, ratios: Array, rich: Array, lean: Array, *, hessian: bool
     ) -> tuple[Array, Array, Array]:
@@ -76,10 +90,11 @@ class NonlinearUnits:
         falls, gradients, hessians = np.zeros(size), np.zeros((size, 4)), np.zeros((size, 4, 4))
         if self._curved_count:
             count, ratio, inlet = inputs[:, curved]
+            point = np.array([np.log(count), np.log(ratio), inlet, lean[curved]]).T
             falls[curved], gradients[curved], second = self._curves(
-                count, ratio, inlet, lean[curved], self._last_falls, hessian=hessian
+                count, ratio, inlet, lean[curved], self._predicted(point), hessian=hessian
             )
-            self._last_falls = falls[curved]
+            self._last = point, falls[curved], gradients[curved]
             if hessian:
                 hessians[curved] = second
         for row, separator in enumerate(self._separators, start=self._curved_count):

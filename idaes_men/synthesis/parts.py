@@ -1,14 +1,13 @@
-"""Dividing a large network into parts that can be improved side by side, and joining them again.
+"""Cutting a part out of a large network to improve it alone, and putting it back.
 
 A part holds a few rich streams, and every unit that shares an agent's route with theirs. Such a
 unit of another rich stream becomes a *segment*: a rich stream of its own, from that unit's inlet
-to its outlet. Parts then share only the agents' limits. Each gets what it uses now and an equal
-share of what is spare, so that feasible parts join into a feasible whole. With `trading`, a part
-may also buy and sell scarce agent at its marginal price, and the whole must be solved again.
+to its outlet. Parts then share only the agents' limits. Each gets what it uses now and a share of
+what is spare, so that a feasible part leaves the whole feasible. With `trading`, a part may also
+buy and sell scarce agent at its marginal price, and the whole must be solved again.
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from random import Random
 
@@ -39,40 +38,8 @@ def is_divisible(problem: Problem) -> bool:
     return may_branch(problem) and not (problem.loops or problem.has_mixing or problem.existing)
 
 
-def divide(problem: Problem, whole: Solution, size: int, trading: bool, rng: Random) -> list[Part]:
-    """Random parts of about `size` units, which together hold every unit."""
-    groups = _random_groups(problem, whole.layout, size, rng)
-    total = _agent_use(problem, whole, whole.layout)
-    spare_units = problem.rules.max_units - len(whole.layout.matches)
-    parts = []
-    for place, units in enumerate(groups):
-        layout = Layout(
-            {unit: whole.layout.matches[unit] for unit in sorted(units)},
-            {unit: whole.layout.extents[unit] for unit in sorted(units)},
-            {
-                (stream, path): flow
-                for (stream, path), flow in whole.layout.routes.items()
-                if not problem.streams[stream].is_rich and (path[0] in units if path else not place)
-            },
-        )
-        streams = list(problem.streams)
-        for number, own in enumerate(_agent_use(problem, whole, layout)):
-            if streams[number].kind == "agent":
-                agent = _share(streams[number], own, total[number], len(groups), whole.feasible)
-                price = whole.flow_prices.get(number, 0.0) if trading else 0.0
-                streams[number] = _traded(agent, own[0], total[number][0], price)
-        extra = spare_units if math.isinf(spare_units) else (spare_units + place) // len(groups)
-        shared = replace(
-            problem,
-            streams=tuple(streams),
-            rules=replace(problem.rules, max_units=len(units) + extra),
-            outside_cost=whole.tac * (1 - len(units) / len(whole.layout.matches)),
-        )
-        parts.append(_with_rich_sides(shared, problem, whole, layout))
-    return parts
-
-
-def _random_groups(problem: Problem, layout: Layout, size: int, rng: Random) -> list[set[int]]:
+def _units_of_streams(problem: Problem, layout: Layout) -> dict[int, set[int]]:
+    """For each rich stream, its units and all that are linked to them by an agent's routes."""
     linked = {unit: frozenset([unit]) for unit in layout.matches}
     for stream, path in layout.routes:
         if not problem.streams[stream].is_rich:
@@ -81,19 +48,71 @@ def _random_groups(problem: Problem, layout: Layout, size: int, rng: Random) -> 
     needs: dict[int, set[int]] = {}
     for unit, match in layout.matches.items():
         needs.setdefault(problem.matches[match].rich, set()).update(linked[unit])
+    return needs
+
+
+def partition(problem: Problem, layout: Layout, size: int) -> list[set[int]]:
+    """Groups of about `size` units, which together hold every unit once."""
     groups: list[set[int]] = []
     taken: set[int] = set()
-    for wanted in rng.sample(list(needs.values()), len(needs)):
-        # A stream that is whole in one part can change most, so parts grow to complete streams.
-        touching = [group for group in groups if not group.isdisjoint(wanted)]
-        free = wanted - taken
-        roomy = [group for group in (*touching, *groups[-1:]) if len(group) + len(free) <= size]
-        if roomy:
-            roomy[0] |= free
-        elif free:
-            groups.append(free)
-        taken |= free
+    for wanted in _units_of_streams(problem, layout).values():
+        if free := wanted - taken:
+            if not groups or len(groups[-1]) + len(free) > size:
+                groups.append(set())
+            groups[-1] |= free
+            taken |= free
     return groups
+
+
+class Sweep:
+    """Chooses parts at random, so that each rich stream is whole in one before any is again."""
+
+    def __init__(self, problem: Problem, rng: Random) -> None:
+        self._problem, self._rng = problem, rng
+        self._due: list[int] = []
+        self.count = 0
+
+    def next_units(self, layout: Layout, size: int) -> set[int]:
+        needs = _units_of_streams(self._problem, layout)
+        shuffled = self._rng.sample(list(needs), len(needs))
+        self._due = [stream for stream in self._due if stream in needs]
+        if not self._due:
+            self._due, self.count = shuffled, self.count + 1
+        units = set(needs[self._due[0]])
+        # A stream that is whole in a part can change most, so a part grows to complete streams.
+        for stream in sorted([*self._due, *shuffled], key=lambda s: units.isdisjoint(needs[s])):
+            if len(units | needs[stream]) <= size:
+                units |= needs[stream]
+        self._due = [stream for stream in self._due if needs[stream] - units]
+        return units
+
+
+def cut(problem: Problem, whole: Solution, units: set[int], share: float, trading: bool) -> Part:
+    """The part with these units, and with a `share` of each agent that is spare or bypassed."""
+    layout = Layout(
+        {unit: whole.layout.matches[unit] for unit in sorted(units)},
+        {unit: whole.layout.extents[unit] for unit in sorted(units)},
+        {
+            (stream, path): flow if path else share * flow
+            for (stream, path), flow in whole.layout.routes.items()
+            if not problem.streams[stream].is_rich and (not path or path[0] in units)
+        },
+    )
+    streams, total = list(problem.streams), _agent_use(problem, whole, whole.layout)
+    for number, own in enumerate(_agent_use(problem, whole, layout)):
+        if streams[number].kind == "agent":
+            agent = _share(streams[number], own, total[number], share, whole.feasible)
+            price = whole.flow_prices.get(number, 0.0) if trading else 0.0
+            streams[number] = _traded(agent, own[0], total[number][0], price)
+    spare_units = problem.rules.max_units - len(whole.layout.matches)
+    extra = spare_units if math.isinf(spare_units) else round(share * spare_units + 0.3)
+    shared = replace(
+        problem,
+        streams=tuple(streams),
+        rules=replace(problem.rules, max_units=len(units) + extra),
+        outside_cost=whole.tac * (1 - len(units) / len(whole.layout.matches)),
+    )
+    return _with_rich_sides(shared, problem, whole, layout)
 
 
 def _agent_use(problem: Problem, whole: Solution, layout: Layout) -> Array:
@@ -106,13 +125,13 @@ def _agent_use(problem: Problem, whole: Solution, layout: Layout) -> Array:
     return use
 
 
-def _share(agent: Stream, own: Array, total: Array, parts: int, sound: bool) -> Stream:
+def _share(agent: Stream, own: Array, total: Array, share: float, sound: bool) -> Stream:
     spare, others = agent.flow - total[0], total[0] - own[0]
-    limit = float(own[0] + (spare / parts if spare > 1e-6 * agent.flow else 0.0))
+    limit = float(own[0] + (share * spare if spare > 1e-6 * agent.flow else 0.0))
     if not sound or others <= 1e-9 * total[0]:
         return replace(agent, flow=limit)
     slack = np.nan_to_num(np.array(agent.target) * total[0] - total[1:], posinf=0.0).clip(0.0)
-    outlet = (total[1:] - own[1:] + slack * (1 - 1 / parts)) / others
+    outlet = (total[1:] - own[1:] + slack * (1 - share)) / others
     return replace(agent, flow=limit, outside=Outside(float(others), tuple(outlet.tolist())))
 
 
@@ -184,30 +203,38 @@ def _on_segment(match: Match, number: int, segment: Stream, is_present: bool) ->
     return replace(match, rich=number, contacts=contacts, rich_flow=segment.flow, required=required)
 
 
-def join(problem: Problem, whole: Layout, parts: Sequence[Part], layouts: list[Layout]) -> Layout:
-    """The whole network, with each part's place taken by a new layout of it."""
-    joined = Layout()
-    # Old ids are made negative, so that none can be mistaken for a new one.
+def put_back(problem: Problem, whole: Layout, part: Part, new: Layout) -> Layout | None:
+    """The whole with a part's place taken by a new layout of it, unless that place has gone."""
+    old = {unit: part.origins.get(match, match) for unit, match in part.layout.matches.items()}
+    if not old.items() <= whole.matches.items():
+        return None
+    layout = whole.copy()
+    ids = {
+        unit: layout.add_unit(part.origins.get(match, match), new.extents[unit])
+        for unit, match in new.matches.items()
+    }
     for (stream, path), flow in whole.routes.items():
         if problem.streams[stream].is_rich:
-            joined.routes[stream, tuple(-2 - unit for unit in path)] = flow
-    for part, layout in zip(parts, layouts, strict=True):
-        ids = {
-            unit: joined.add_unit(part.origins.get(match, match), layout.extents[unit])
-            for unit, match in layout.matches.items()
-        }
-        for stream in sorted({stream for stream, _ in layout.routes}):
-            paths = {tuple(ids[u] for u in path): f for path, f in layout.paths(stream).items()}
-            if stream in part.segments:
-                rich, unit = part.segments[stream]
-                _splice(joined, rich, -2 - unit, paths)
-                continue
-            if problem.streams[stream].is_rich:
-                joined.take_paths(stream)
-            for path, flow in paths.items():
-                joined.add_flow(stream, path, flow)
-    joined.drop_empty_routes()
-    return joined
+            continue
+        if not path:
+            layout.routes[stream, path] = max(flow - part.layout.routes.get((stream, ()), 0), 0)
+        elif old.keys() >= set(path):
+            del layout.routes[stream, path]
+    for stream in sorted({stream for stream, _ in new.routes}):
+        paths = {tuple(ids[unit] for unit in path): f for path, f in new.paths(stream).items()}
+        if stream in part.segments:
+            _splice(layout, *part.segments[stream], paths)
+            continue
+        if problem.streams[stream].is_rich:
+            if not old.keys() >= set(layout.units_on(stream)):
+                return None
+            layout.take_paths(stream)
+        for path, flow in paths.items():
+            layout.add_flow(stream, path, flow)
+    for unit in old:
+        layout.remove_unit(problem, unit)
+    layout.drop_empty_routes()
+    return layout
 
 
 def _splice(layout: Layout, stream: int, unit: int, inner: dict[Path, float]) -> None:

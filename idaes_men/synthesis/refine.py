@@ -23,6 +23,8 @@ from idaes_men.synthesis.solution import (
 from idaes_men.synthesis.sqp import AS_IT_STANDS, EXACT, SEARCHING, Accuracy, Optimum, Solver
 from idaes_men.synthesis.stage_wise import junctions
 
+MOST_UNITS_SOLVED_TOGETHER = 110
+"""The work of a solve grows with about the cube of its units, and here takes seconds."""
 _MOST_ROUNDED_SINGLY = 10
 # As a cutoff, it turns away only what is infeasible.
 _ANY_FEASIBLE = 1e300
@@ -58,10 +60,14 @@ class Refiner:
 
     def polish(self, solution: Solution) -> Solution | None:
         """Converge to full accuracy, so that the result survives re-simulation."""
-        layout = solution.layout.copy()
+        layout = solution.layout
         fixed, prices = self.whole_units(layout), solution.target_prices
-        exact = self.settle(layout, fixed, math.inf, prices, EXACT, add_routes=False)
-        return exact if exact is not None and exact.feasible else None
+        # At a pinch, whole stages may need a bypass too small for the search to have noticed.
+        for add_routes in (False, True):
+            exact = self.settle(layout.copy(), fixed, math.inf, prices, EXACT, add_routes)
+            if exact is not None and exact.feasible:
+                return exact
+        return None
 
     def rate(self, layout: Layout) -> Solution | None:
         """A layout exactly as it stands."""
@@ -139,7 +145,8 @@ class Refiner:
             if accuracy.drops_idle and self._cancel_enlargements(layout):
                 continue
             close = optimum.value < 1.05 * cutoff
-            if pricing_rounds > 0 and (close or not optimum.feasible) and self.has_time:
+            curable = not optimum.feasible and optimum.point.cost < 1.1 * cutoff
+            if pricing_rounds > 0 and (close or curable) and self.has_time:
                 pricing_rounds = pricing_rounds - 1 if close else 0
                 if self._open_routes(model, layout, optimum, cutoff, tried):
                     continue

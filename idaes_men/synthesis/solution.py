@@ -8,13 +8,13 @@ from idaes_men.synthesis.graph import Graph
 from idaes_men.synthesis.layout import Layout
 from idaes_men.synthesis.model import NetworkModel, Point
 from idaes_men.synthesis.problem import Problem
-from idaes_men.synthesis.response import CAPITAL
+from idaes_men.synthesis.response import CAPITAL, Array
 from idaes_men.synthesis.sqp import Optimum
 
 LEAST_SAVING = 1e-4
 """A unit or a branch must save this share of the total annual cost to be worth having."""
 
-Compositions = dict[tuple[int, int], float]
+ByPlace = dict[tuple[int, int], float]
 """By (stream, unit). At the `BOUNDARY`, an inlet is the stream's end and an outlet its start."""
 TargetPrices = dict[tuple[int, int], float]
 """The multiplier of each (stream, solute) target."""
@@ -24,8 +24,9 @@ TargetPrices = dict[tuple[int, int], float]
 class Solution:
     """`score` is the cost with the least saving asked of each unit and branch.
 
-    `inlets` and `outlets` have an entry for each solute. `flow_prices` says what one more flow
-    unit of each agent would save, and `stage_costs` what one more stage costs in each unit.
+    The lists have an entry for each solute: its compositions, and what more of it would cost at
+    each place. `flow_prices` says what one more flow unit of each agent would save, and
+    `stage_costs` what one more stage costs in each unit.
     """
 
     layout: Layout
@@ -33,11 +34,15 @@ class Solution:
     violation: float
     tac: float = 0.0
     score: float = 0.0
-    inlets: list[Compositions] = field(default_factory=list)
-    outlets: list[Compositions] = field(default_factory=list)
+    inlets: list[ByPlace] = field(default_factory=list)
+    outlets: list[ByPlace] = field(default_factory=list)
+    inlet_prices: list[ByPlace] = field(default_factory=list)
+    outlet_prices: list[ByPlace] = field(default_factory=list)
     target_prices: TargetPrices = field(default_factory=dict)
     flow_prices: dict[int, float] = field(default_factory=dict)
     stage_costs: dict[int, float] = field(default_factory=dict)
+    is_draft: bool = False
+    """A draft is neither rounded nor polished, so it is only a step towards a design."""
 
     @property
     def rank(self) -> tuple[bool, float]:
@@ -62,7 +67,11 @@ def solution_of(model: NetworkModel, layout: Layout, optimum: Optimum) -> Soluti
     charge = LEAST_SAVING * (point.tac + graph.problem.outside_cost)
     # Of equally cheap networks, prefer one whose agents pass their targets in no branch.
     parts += 0.2 * _overloaded_branches(graph, point)
-    nodes = list(graph.nodes.values())
+    nodes, prices = list(graph.nodes.values()), model.prices(point, optimum.multipliers).solutes
+
+    def by_place(values: Array) -> ByPlace:
+        return dict(zip(graph.nodes, values[nodes].tolist(), strict=True))
+
     stage_costs = point.flows.response[CAPITAL, 3] / point.extents
     return Solution(
         layout=layout,
@@ -70,12 +79,10 @@ def solution_of(model: NetworkModel, layout: Layout, optimum: Optimum) -> Soluti
         violation=optimum.violation,
         tac=point.tac,
         score=optimum.value + charge * parts,
-        inlets=[
-            dict(zip(graph.nodes, s.inlets[nodes].tolist(), strict=True)) for s in point.states
-        ],
-        outlets=[
-            dict(zip(graph.nodes, s.outlets[nodes].tolist(), strict=True)) for s in point.states
-        ],
+        inlets=[by_place(state.inlets) for state in point.states],
+        outlets=[by_place(state.outlets) for state in point.states],
+        inlet_prices=[by_place(solute.entering) for solute in prices],
+        outlet_prices=[by_place(solute.leaving) for solute in prices],
         target_prices=target_prices_of(model, optimum),
         flow_prices=dict(zip(graph.numbers, optimum.flow_prices.tolist(), strict=True)),
         stage_costs=dict(zip(graph.units, stage_costs.tolist(), strict=True)),
@@ -90,5 +97,5 @@ def _overloaded_branches(graph: Graph, point: Point) -> int:
 
 def without_units(problem: Problem, layout: Layout) -> Solution:
     missed = 1e3 * sum(problem.streams[rich].misses_target for rich in problem.rich)
-    empty: list[Compositions] = [{} for _ in range(problem.solute_count)]
-    return Solution(layout, not missed, missed, inlets=empty, outlets=empty)
+    empty: list[ByPlace] = [{} for _ in range(problem.solute_count)]
+    return Solution(layout, not missed, missed, 0.0, 0.0, empty, empty, empty, empty)

@@ -4,35 +4,40 @@ Broken constraints get a slack with a price, so an infeasible structure still co
 least violation, with multipliers that show what it lacks.
 """
 
-import math
 import time
 from dataclasses import dataclass
 
-import daqp
 import numpy as np
-from numpy.typing import NDArray
 
-from idaes_men.synthesis.model import NO_STEADY_STATE, NetworkModel, Point, Slopes
+from idaes_men.synthesis.model import NO_STEADY_STATE, NetworkModel, Point
 from idaes_men.synthesis.response import Array
+from idaes_men.synthesis.subproblem import Duals, Freedom, Mask, Step, Subproblem
 
-_UNBOUNDED = 1e30
 _FIRST_PENALTY, _LAST_PENALTY = 10.0, 1e4
-_IDLE_ACTIVITY = 2e-3
+# A unit is idle if it does this little, or that little while it shrinks as fast as it may.
+_IDLE_ACTIVITY, _FADING_ACTIVITY, _FADING = 2e-3, 0.04, 0.62
+_HOPELESS_COST = 1.3
+"""A point that costs this many times the cutoff, and has to spend more, is given up."""
 
 
 @dataclass(frozen=True)
 class Accuracy:
-    """When to stop: the relative gain still on offer, and the violation that counts as none."""
+    """When to stop: the relative gain still on offer, and the violation that counts as none.
+
+    A violation up to `curable` also does, if the next step would cure it at next to no cost.
+    """
 
     gain: float
     violation: float
     iterations: int
+    curable: float = 0.0
+    least_radius: float = 1e-7
     drops_idle: bool = False
 
 
-SEARCHING = Accuracy(gain=3e-5, violation=5e-5, iterations=40, drops_idle=True)
-EXACT = Accuracy(gain=1e-9, violation=3e-9, iterations=60)
-AS_IT_STANDS = Accuracy(gain=0.0, violation=5e-8, iterations=0)
+SEARCHING = Accuracy(5e-5, 5e-5, iterations=40, curable=0.01, least_radius=3e-4, drops_idle=True)
+EXACT = Accuracy(1e-9, 3e-9, iterations=60)
+AS_IT_STANDS = Accuracy(0.0, 5e-8, iterations=0)
 
 
 @dataclass(slots=True)
@@ -48,117 +53,22 @@ class Optimum:
     idle: tuple[int, ...] = ()
 
 
-class _Subproblem:
-    """The quadratic model at one point, over the variables that are free."""
-
-    def __init__(self, solver: "Solver", slopes: Slopes) -> None:
-        model, point, free = solver.model, solver.point, solver.free
-        self.solver, self.slopes, self.scales = solver, slopes, slopes.scales
-        self.gradient = slopes.cost[free] / solver.reference
-        self.jacobian = slopes.constraints[:, free]
-        log_extents = np.log(point.extents)
-        self.lowest = np.concatenate(
-            [-point.route_flows / slopes.scales, solver.lower - log_extents]
-        )[free]
-        self.highest = np.concatenate([solver.no_limit, solver.upper - log_extents])[free]
-        graph = model.graph
-        totals = graph.totals @ point.route_flows
-        total_rows = np.zeros((len(totals), len(slopes.cost)))
-        total_rows[:, : len(point.route_flows)] = graph.totals * slopes.scales
-        norms = np.abs(total_rows).max(axis=1)
-        self.total_scales = norms[solver.varying]
-        self.total_rows = (total_rows / norms[:, None])[solver.varying][:, free]
-        self.room = ((graph.total_limits - totals) / norms)[solver.varying]
-        self.room = np.where(solver.exact_total, 0.0, np.maximum(self.room, 0.0))
-        flow_inputs = slopes.inputs[:, :2].transpose(1, 0, 2).reshape(2 * graph.count, -1)
-        self.unit_rows = flow_inputs[solver.varying_sides][:, free]
-        floors = solver.min_flows / point.flows.nodes[: 2 * graph.count] - 1
-        self.unit_floors = np.minimum(floors, 0.0)[solver.varying_sides]
-        hessian = model.hessian(point, slopes, solver.multipliers * solver.reference)
-        self._convexify(hessian[free][:, free] / solver.reference)
-
-    def _convexify(self, hessian: Array) -> None:
-        """Make the Hessian positive definite, leaving it unchanged along the active constraints."""
-        solver = self.solver
-        constraints = solver.point.constraints
-        active = (solver.multipliers > 0) & (constraints < 0.05) & (constraints > -0.2)
-        full = solver.exact_total | (solver.held_totals & (self.room < 1e-9))
-        rows = np.concatenate([self.jacobian[active], self.total_rows[full]])
-        at_bound = solver.held_bounds & ((self.lowest > -1e-9) | (self.highest < 1e-9))
-        stiffness = 2 * np.abs(hessian).max() + 1e-3
-        weighted = rows.T * (stiffness / ((rows * rows).sum(axis=1) + 1e-2))
-        hessian = hessian + weighted @ rows
-        hessian.flat[:: len(hessian) + 1] += stiffness * at_bound
-        self.linear = self.gradient + weighted[:, : active.sum()] @ constraints[active]
-        values, vectors = np.linalg.eigh(hessian)
-        values = np.maximum(np.abs(values), 1e-7 * stiffness)
-        self.hessian = (vectors * values) @ vectors.T
-        self.shift = self.linear - self.gradient
-
-    def solve(self, constraints: Array, radius: float) -> tuple[Array, Array, float] | None:
-        """The step, the QP's multipliers, and the violation that the step leaves."""
-        solver, count = self.solver, len(self.gradient)
-        broken = np.flatnonzero(constraints < 0)
-        size, row_count = count + len(broken), len(constraints)
-        slacks = np.arange(count, size)
-        hessian = np.zeros((size, size))
-        hessian[:count, :count] = self.hessian
-        hessian[slacks, slacks] = 0.01 * solver.penalty
-        rows = np.zeros((row_count + len(self.room) + len(self.unit_floors), size))
-        rows[:, :count] = np.concatenate([self.jacobian, self.total_rows, self.unit_rows])
-        rows[broken, slacks] = 1.0
-        shrink = math.expm1(-radius)
-        lower = np.concatenate(
-            [
-                np.maximum(self.lowest, -radius),
-                np.zeros(len(broken)),
-                -constraints,
-                solver.total_floors,
-                np.maximum(self.unit_floors, shrink),
-            ]
-        )
-        upper = np.full(len(lower), _UNBOUNDED)
-        upper[:count] = np.minimum(self.highest, radius)
-        upper[size + row_count : size + row_count + len(self.room)] = self.room
-        linear = np.concatenate([self.linear, np.full(len(broken), solver.penalty)])
-        step, _, status, info = daqp.solve(
-            hessian, linear, rows, upper, lower, primal_tol=1e-10, eq_reduction=-1
-        )
-        if status < 1:
-            return None
-        duals = np.concatenate([info["lam"][:count], info["lam"][size:]])
-        return step[:count], duals, max(float(step[count:].sum()), 0.0)
-
-
 class Solver:
     """One run of the method, with each extent held between `lower` and `upper`."""
 
     def __init__(
         self, model: NetworkModel, flows: Array, extents: Array, lower: Array, upper: Array
     ) -> None:
-        self.model, self.extent_range = model, (lower, upper)
-        self.lower, self.upper = np.log(lower), np.log(upper)
+        self.model, self._freedom = model, Freedom(model, lower, upper)
         self.point = model.evaluate(flows, np.clip(extents, lower, upper))
-        self.reference = max(self.point.cost, 1e-3 * model.problem.cost_scale)
-        graph = model.graph
-        routes_of_stream = graph.passes[graph.boundary]
-        given = np.array([stream.kind == "rich" for stream in graph.streams])
-        self.varying = ~given | (routes_of_stream.sum(axis=1) > 1)
-        free_routes = self.varying @ routes_of_stream > 0
-        self.free = np.flatnonzero(np.concatenate([free_routes, lower < upper]))
-        self.varying_sides = graph.passes[: 2 * graph.count] @ free_routes > 0
-        self.exact_total = np.array([stream.is_rich for stream in graph.streams])[self.varying]
-        self.min_flows = np.array(
-            [(m.min_rich_flow, m.min_lean_flow) for m in graph.matches]
-        ).T.ravel()
-        self.total_floors = np.where(self.exact_total, 0.0, -_UNBOUNDED)
-        self.no_limit = np.full(len(flows), _UNBOUNDED)
-        self.held_totals = np.ones(len(self.exact_total), dtype=bool)
-        self.held_bounds = self.free >= len(flows)
-        self.multipliers = np.zeros(len(self.point.constraints))
-        self.penalty, self.weight, self.radius = _FIRST_PENALTY, 0.0, 0.7
+        self._reference = max(self.point.cost, 1e-3 * model.problem.cost_scale)
+        self._weights = np.zeros(len(self.point.constraints))
+        # At first, every total and every extent is taken to be at its limit if it is there.
+        totals = np.full(len(self._freedom.exact_total), 1e-300)
+        self._duals = Duals(self._weights, totals, self._freedom.variables >= len(flows))
+        self._penalty, self._radius = _FIRST_PENALTY, 0.7
         self._before_raising: Point | None = None
-        self.flow_prices = np.zeros(len(graph.streams))
+        self._is_curable = False
 
     def run(
         self,
@@ -166,95 +76,106 @@ class Solver:
         accuracy: Accuracy,
         cutoff: float,
         deadline: float,
-        may_idle: NDArray[np.bool_] | None = None,
+        may_idle: Mask | None = None,
     ) -> Optimum:
         """Stops early once the optimum is clearly above `cutoff`, or a unit has gone idle."""
-        self.multipliers = np.minimum(multipliers / self.reference, _FIRST_PENALTY)
+        first = np.minimum(multipliers / self._reference, _FIRST_PENALTY)
+        self._duals = Duals(first, self._duals.totals, self._duals.held_bounds)
         idle_before = np.zeros(self.model.graph.count, dtype=bool)
-        for iteration in range(accuracy.iterations if self.free.size else 0):
+        for iteration in range(accuracy.iterations if self._freedom.variables.size else 0):
+            extents = self.point.extents
             if time.monotonic() > deadline or not self._iterate(accuracy, cutoff, iteration):
                 break
             if may_idle is not None and iteration:
-                idle = (self.model.activity(self.point) < _IDLE_ACTIVITY) & may_idle
+                fades = self.point.extents < _FADING * extents
+                least = np.where(fades, _FADING_ACTIVITY, _IDLE_ACTIVITY)
+                idle = (self.model.activity(self.point) < least) & may_idle
                 if (idle & idle_before).any():
                     return self._result(accuracy, np.flatnonzero(idle & idle_before).tolist())
                 idle_before = idle
         return self._result(accuracy, [])
 
     def _result(self, accuracy: Accuracy, idle: list[int]) -> Optimum:
-        point = self.point
-        feasible = point.violation <= 10 * accuracy.violation
-        weight = self.weight if feasible else max(self.weight, self.penalty)
-        value = point.cost + self.reference * weight * point.violation
-        multipliers, violation = self.multipliers * self.reference, point.violation
+        point, violation = self.point, self.point.violation
+        feasible = self._is_curable or violation <= 10 * accuracy.violation
+        charge = max(self._charge(point.shortfalls), 0.0 if feasible else self._penalty * violation)
+        value = point.cost + self._reference * charge
+        multipliers = self._duals.constraints * self._reference
+        flow_prices = np.zeros(len(self._freedom.streams))
+        flow_prices[self._freedom.streams] = self._duals.totals * self._reference
         if not feasible and self._before_raising is not None:
             # Chasing the impossible inflates every size, which would be a poor start for the next.
             point = self._before_raising
-            multipliers *= _FIRST_PENALTY / self.penalty
-        return Optimum(
-            point, multipliers, value, violation, feasible, self.flow_prices, tuple(idle)
-        )
+            multipliers *= _FIRST_PENALTY / self._penalty
+        return Optimum(point, multipliers, value, violation, feasible, flow_prices, tuple(idle))
+
+    def _charge(self, shortfalls: Array) -> float:
+        """Each limit is worth about its own multiplier, until it is missed by far."""
+        return float((self._weights + 0.01 * shortfalls) @ shortfalls)
 
     def _merit(self, point: Point) -> float:
-        return point.cost / self.reference + self.weight * point.violation
+        return point.cost / self._reference + self._charge(point.shortfalls)
 
     def _iterate(self, accuracy: Accuracy, cutoff: float, iteration: int) -> bool:
         """Take one step. False means that there is no point in another."""
         point = self.point
-        model = _Subproblem(self, self.model.differentiate(point))
-        while self.radius > 1e-7:
-            answer = model.solve(point.constraints, self.radius)
-            if answer is None:
-                self.radius *= 0.25
+        model = Subproblem(self.model, self._freedom, point, self._duals, self._reference)
+        while self._radius > accuracy.least_radius:
+            step = model.solve(point.constraints, self._radius, self._penalty)
+            if step is None:
+                self._radius *= 0.25
                 continue
-            step, duals, remaining = answer
-            self._adopt(model, duals, len(step))
-            change = model.gradient @ step + 0.5 * step @ model.hessian @ step + model.shift @ step
-            gain = self.weight * (point.violation - remaining) - change
-            merit, length = self._merit(point), np.abs(step).max()
-            confined = length > 0.6 * self.radius
-            outlook = (merit - (4 if confined else 2) * gain) * self.reference
-            if iteration and outlook > cutoff * (1.03 if confined else 1.0):
+            self._adopt(step.duals)
+            charge, remaining = self._charge(point.shortfalls), step.shortfalls.sum()
+            merit, length = self._merit(point), np.abs(step.move).max()
+            gain = charge - self._charge(step.shortfalls) - step.change
+            if iteration and self._is_hopeless(step, merit, gain, cutoff):
                 return False
-            if point.violation <= accuracy.violation and gain < accuracy.gain * merit:
-                return False
+            if gain < accuracy.gain * merit:
+                is_near = point.violation < accuracy.curable and remaining < 1e-9
+                self._is_curable = is_near and charge < accuracy.gain
+                if self._is_curable or point.violation <= accuracy.violation:
+                    return False
             if remaining > 0.9 * point.violation > accuracy.violation and gain < 2e-3 * merit:
                 return self._raise_penalty(cutoff)
-            if self._try(model, step, merit - 0.02 * gain):
-                if length > 0.8 * self.radius or self.radius < 0.1:
-                    self.radius = min(1.5 * self.radius, 0.9)
+            if self._try(model, step.move, merit - 0.02 * gain):
+                if length > 0.8 * self._radius or self._radius < 0.1:
+                    self._radius = min(1.5 * self._radius, 0.9)
                 return True
-            self.radius = 0.35 * min(length, self.radius)
+            self._radius = 0.35 * min(length, self._radius)
         return False
 
-    def _adopt(self, model: _Subproblem, duals: Array, count: int) -> None:
-        rows = len(self.multipliers)
-        self.held_bounds = duals[:count] != 0
-        totals = duals[count + rows : count + rows + len(self.held_totals)]
-        self.held_totals = totals != 0
-        self.flow_prices[self.varying] = totals * self.reference / model.total_scales
-        self.multipliers = np.maximum(-duals[count : count + rows], 0.0)
-        largest = self.multipliers.max(initial=0.0)
-        self.weight = max(min(1.3 * largest, max(largest, self.penalty)), 0.5 * self.weight, 0.02)
+    def _is_hopeless(self, step: Step, merit: float, gain: float, cutoff: float) -> bool:
+        if step.change > 0 and self.point.cost > _HOPELESS_COST * cutoff:
+            return True
+        if np.abs(step.move).max() > 0.6 * self._radius:
+            # The trust region hides some of the gain.
+            return (merit - 4 * gain) * self._reference > 1.03 * cutoff
+        return (merit - 2 * gain) * self._reference > cutoff
+
+    def _adopt(self, duals: Duals) -> None:
+        self._duals, largest = duals, duals.constraints.max(initial=0.0)
+        own = np.minimum(1.3 * duals.constraints, max(largest, self._penalty))
+        least = max(0.01 * min(largest, 1.0), 3e-4)
+        self._weights = np.maximum(np.maximum(own, least), 0.5 * self._weights)
 
     def _raise_penalty(self, cutoff: float) -> bool:
         """Stuck short of feasibility: either the price of violation is too low, or it is real."""
-        hopeless = self._merit(self.point) * self.reference > cutoff
-        if hopeless or self.penalty >= _LAST_PENALTY:
+        if self._merit(self.point) * self._reference > cutoff or self._penalty >= _LAST_PENALTY:
             return False
         self._before_raising = self._before_raising or self.point
-        self.penalty *= 32
-        self.radius = max(self.radius, 0.5)
+        self._penalty *= 32
+        self._radius = max(self._radius, 0.5)
         return True
 
-    def _try(self, model: _Subproblem, step: Array, needed: float) -> bool:
+    def _try(self, model: Subproblem, move: Array, needed: float) -> bool:
         try:
-            trial = self._moved(model, step)
-            if not self._merit(trial) <= needed and trial.violation > 0:
+            trial = self._moved(model, move)
+            if not self._merit(trial) <= needed and 0 < trial.violation < self.point.violation + 4:
                 # A good step along a curved constraint can look bad; correct it to second order.
-                corrected = model.solve(trial.constraints - model.jacobian @ step, self.radius)
-                if corrected is not None:
-                    trial = self._moved(model, corrected[0])
+                bent = trial.constraints - model.jacobian @ move
+                if (corrected := model.solve(bent, self._radius, self._penalty)) is not None:
+                    trial = self._moved(model, corrected.move)
         except NO_STEADY_STATE:
             return False
         if self._merit(trial) <= needed:
@@ -262,13 +183,13 @@ class Solver:
             return True
         return False
 
-    def _moved(self, model: _Subproblem, step: Array) -> Point:
-        point, routes = self.point, len(self.point.route_flows)
+    def _moved(self, model: Subproblem, move: Array) -> Point:
+        point, routes, scales = self.point, len(self.point.route_flows), model.slopes.scales
         change = np.zeros(routes + len(point.extents))
-        change[self.free] = step
-        flows = point.route_flows + change[:routes] * model.scales
-        flows[flows < 1e-9 * model.scales] = 0.0
-        extents = np.clip(point.extents * np.exp(change[routes:]), *self.extent_range)
+        change[self._freedom.variables] = move
+        flows = point.route_flows + change[:routes] * scales
+        flows[flows < 1e-9 * scales] = 0.0
+        extents = np.clip(point.extents * np.exp(change[routes:]), *self._freedom.extent_range)
         guesses = None
         if self.model.any_nonlinear:
             solutes = zip(point.states, model.slopes.solutes, strict=True)

@@ -3,12 +3,15 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from random import Random
+from typing import TYPE_CHECKING
 
 from idaes_men.synthesis.editor import allowed
 from idaes_men.synthesis.layout import Layout
 from idaes_men.synthesis.problem import Match, Problem
 from idaes_men.synthesis.rules import conform, is_needed
-from idaes_men.targeting.transport import Allocation
+
+if TYPE_CHECKING:
+    from idaes_men.targeting.transport import Allocation
 
 _MOST_FIRST_MATCHES = 2
 
@@ -36,7 +39,7 @@ def simple_layout(problem: Problem, rng: Random | None = None) -> Layout:
     return _in_order_of_reach(problem, flows, rng)
 
 
-def allocated_layout(problem: Problem, allocation: Allocation) -> Layout:
+def allocated_layout(problem: Problem, allocation: "Allocation") -> Layout:
     """The matches that carry most load at the minimum operating cost, sharing its agent flows."""
     names = [stream.name for stream in problem.streams]
     loads = {

@@ -10,49 +10,50 @@ from idaes_men.errors import MenError
 from idaes_men.network import Design
 from idaes_men.targeting import Supertarget, pinch_design, supertarget
 from idaes_men.targeting.bounds import lower_bound
-from idaes_men.targeting.transport import Allocation, minimum_cost_allocation
 
 # Past these, the pinch methods take longer than the search needs to do better.
 _MOST_PAIRS, _MOST_EQUILIBRIA = 400, 25
+_SECONDS_PER_PAIR, _SECONDS_PER_EQUILIBRIUM = 0.01, 0.06
+
+
+def _pinch_methods_fit(case: Case, deadline: float) -> bool:
+    """They cannot be interrupted, so they start only if they should end in time."""
+    pairs, curves = len(case.pairs), len({pair.equilibrium for pair in case.pairs.values()})
+    seconds = _SECONDS_PER_PAIR * pairs + _SECONDS_PER_EQUILIBRIUM * curves
+    is_small = pairs <= _MOST_PAIRS and curves <= _MOST_EQUILIBRIA
+    return is_small and not case.existing and time.monotonic() + seconds < deadline
 
 
 @dataclass(frozen=True)
-class AllocationTask:
-    """Yields the loads at the minimum operating cost."""
+class PinchDesignTask:
+    """Yields the pinch design for a new plant on straight lines."""
 
     case: Case
 
-    def run(self, deadline: float) -> Iterator[Allocation]:
-        # The search has other starts, so it goes on without a method that does not apply.
-        with contextlib.suppress(MenError):
-            yield minimum_cost_allocation(self.case, deadline=deadline)
+    def run(self, deadline: float) -> Iterator[Design]:
+        is_straight = all(pair.equilibrium.is_linear for pair in self.case.pairs.values())
+        if is_straight and _pinch_methods_fit(self.case, (time.monotonic() + deadline) / 2):
+            # The search has other starts, so it goes on without a method that does not apply.
+            with contextlib.suppress(MenError):
+                yield pinch_design(self.case, rounded=False)
+
+
+def proven_bound(case: Case, known_cost: float, deadline: float) -> float:
+    """A lower bound on the total annual cost, found in at most half the time left."""
+    seconds = max(deadline - time.monotonic(), 0.0) / 2
+    return lower_bound(case, known_cost=known_cost, time_limit=seconds)
 
 
 @dataclass(frozen=True)
-class PinchTask:
-    """Yields the supertarget, then the pinch design for a new plant on straight lines."""
-
-    case: Case
-
-    def run(self, deadline: float) -> Iterator[Supertarget | Design]:
-        pairs = self.case.pairs.values()
-        curves = {pair.equilibrium for pair in pairs}
-        if len(pairs) > _MOST_PAIRS or len(curves) > _MOST_EQUILIBRIA or self.case.existing:
-            return
-        with contextlib.suppress(MenError):
-            if (estimate := supertarget(self.case)) is not None:
-                yield estimate
-                if all(curve.is_linear for curve in curves) and time.monotonic() < deadline:
-                    yield pinch_design(self.case, rounded=False)
-
-
-@dataclass(frozen=True)
-class BoundTask:
-    """Yields a proven lower bound on the total annual cost, using at most half the time left."""
+class YardstickTask:
+    """Yields a proven lower bound, and then the supertarget."""
 
     case: Case
     known_cost: float
 
-    def run(self, deadline: float) -> Iterator[float]:
-        seconds = max(deadline - time.monotonic(), 0.0) / 2
-        yield lower_bound(self.case, known_cost=self.known_cost, time_limit=seconds)
+    def run(self, deadline: float) -> Iterator[float | Supertarget]:
+        yield proven_bound(self.case, self.known_cost, deadline)
+        if _pinch_methods_fit(self.case, deadline):
+            with contextlib.suppress(MenError):
+                if (estimate := supertarget(self.case)) is not None:
+                    yield estimate

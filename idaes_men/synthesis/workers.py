@@ -14,6 +14,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from typing import IO, Any, Protocol, Self
 
 _DONE, _DIED = "done", "died"
@@ -47,13 +48,28 @@ def start_child(module: str) -> "subprocess.Popen[bytes]":
     )
 
 
-class Workers:
-    """Up to `count` processes, started when needed. With one, tasks run in this process."""
+@dataclass(eq=False)
+class Job:
+    """A task that has been handed over, and its results so far."""
 
-    def __init__(self, count: int) -> None:
+    task: Task
+    results: list[Any] = field(default_factory=list)
+    done: bool = False
+
+
+class Workers:
+    """Up to `count` processes, started when needed. With one, tasks run in this process.
+
+    Tasks start in the order given, and none starts after the deadline.
+    """
+
+    def __init__(self, count: int, deadline: float) -> None:
         self._room = count if count > 1 and sys.executable else 0
+        self._deadline = deadline
+        self._kept: deque[Job] = deque()
+        self._waiting: deque[Job] = deque()
         self._idle: list[subprocess.Popen[bytes]] = []
-        self._busy: dict[subprocess.Popen[bytes], int] = {}
+        self._busy: dict[subprocess.Popen[bytes], Job] = {}
         self._messages: queue.SimpleQueue[tuple[subprocess.Popen[bytes], Any]] = queue.SimpleQueue()
 
     def __enter__(self) -> Self:
@@ -63,45 +79,67 @@ class Workers:
         for process in (*self._idle, *self._busy):
             _stop(process)
 
-    def run(self, tasks: Sequence[Task], deadline: float) -> Iterator[tuple[int, Any]]:
-        """Yield (a task's place in `tasks`, one of its results) until all finish or time is up."""
-        waiting = deque(range(len(tasks)))
-        while self._busy or (waiting and time.monotonic() < deadline):
-            if waiting and time.monotonic() < deadline and (self._idle or self._start()):
-                self._send(self._idle.pop(), waiting[0], tasks[waiting.popleft()], deadline)
-            elif not self._busy:
-                place = waiting.popleft()
-                yield from ((place, result) for result in tasks[place].run(deadline))
-            elif time.monotonic() > deadline + _GRACE_SECONDS and self._messages.empty():
-                return
-            else:
-                with contextlib.suppress(queue.Empty):
-                    yield from self._receive(waiting)
+    def submit(self, task: Task, *, here: bool = False) -> Job:
+        """A task to run `here`, in this process, need not wait for a worker to start."""
+        (self._kept if here else self._waiting).append(job := Job(task))
+        self._hand_out()
+        return job
 
-    def _receive(self, waiting: deque[int]) -> Iterator[tuple[int, Any]]:
+    def wait(self, jobs: Sequence[Job]) -> Iterator[tuple[Job, Any]]:
+        """Yield each result of any job as it comes, until these are done or time is up."""
+        while not all(job.done for job in jobs):
+            self._hand_out()
+            late = time.monotonic() - self._deadline
+            if self._kept and late < 0:
+                yield from self._run_here(self._kept.popleft())
+            elif self._busy and (late < _GRACE_SECONDS or not self._messages.empty()):
+                with contextlib.suppress(queue.Empty):
+                    yield from self._receive()
+            elif self._waiting and late < 0:
+                yield from self._run_here(self._waiting.popleft())
+            else:
+                return
+        self._hand_out()
+
+    def _run_here(self, job: Job) -> Iterator[tuple[Job, Any]]:
+        for result in job.task.run(self._deadline):
+            job.results.append(result)
+            yield job, result
+            while not self._messages.empty():
+                yield from self._receive()
+        job.done = True
+
+    def _hand_out(self) -> None:
+        while self._waiting and time.monotonic() < self._deadline and (self._idle or self._start()):
+            process, job = self._idle.pop(), self._waiting.popleft()
+            self._busy[process] = job
+            # Only the wall clock is sure to be shared between processes.
+            message = pickle.dumps((job.task, time.time() + self._deadline - time.monotonic()))
+            # A worker that is still starting would hold up a long message, and so the others.
+            threading.Thread(target=self._send, args=(process, message), daemon=True).start()
+
+    def _send(self, process: "subprocess.Popen[bytes]", message: bytes) -> None:
+        try:
+            _write(process.stdin, message)
+        except (OSError, ValueError):
+            self._messages.put((process, _DIED))
+
+    def _receive(self) -> Iterator[tuple[Job, Any]]:
         # A short wait, because on Windows a blocked one would not notice Ctrl-C.
         process, message = self._messages.get(timeout=0.05)
-        if process not in self._busy:
+        if (job := self._busy.get(process)) is None:
             return
         if message == _DIED:
             # The task goes to another worker, or at last runs here, where any error will show.
-            waiting.appendleft(self._busy.pop(process))
+            job.results.clear()
+            self._waiting.appendleft(self._busy.pop(process))
             _stop(process)
         elif message == _DONE:
-            del self._busy[process]
+            self._busy.pop(process).done = True
             self._idle.append(process)
         else:
-            yield self._busy[process], message[0]
-
-    def _send(
-        self, process: "subprocess.Popen[bytes]", place: int, task: Task, deadline: float
-    ) -> None:
-        self._busy[process] = place
-        try:
-            # Only the wall clock is sure to be shared between processes.
-            _write(process.stdin, (task, time.time() + deadline - time.monotonic()))
-        except OSError:
-            self._messages.put((process, _DIED))
+            job.results.append(message[0])
+            yield job, message[0]
 
     def _start(self) -> bool:
         if not self._room:
@@ -123,9 +161,9 @@ class Workers:
         self._messages.put((process, _DIED))
 
 
-def _write(pipe: IO[bytes] | None, message: object) -> None:
+def _write(pipe: IO[bytes] | None, message: bytes) -> None:
     assert pipe is not None
-    pickle.dump(message, pipe)
+    pipe.write(message)
     pipe.flush()
 
 
@@ -146,5 +184,5 @@ def serve() -> None:
         while True:
             task, end = pickle.load(sys.stdin.buffer)
             for result in task.run(time.monotonic() + end - time.time()):
-                _write(results, (result,))
-            _write(results, _DONE)
+                _write(results, pickle.dumps((result,)))
+            _write(results, pickle.dumps(_DONE))

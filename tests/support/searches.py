@@ -26,6 +26,7 @@ def chain_designs(case, solves, seed=0, superstructure=None):
     problem = problem_of(case, superstructure)
     chain = Chain(problem, simple_layout(problem), seed, solves, temperature=0.08, fractional=0.5)
     found = [solution for solution in chain.run(math.inf) if solution.feasible]
+    found = [solution for solution in found if not solution.is_draft]
     return [(solution, to_design(case, problem, solution.layout)) for solution in found]
 
 

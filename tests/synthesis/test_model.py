@@ -11,7 +11,7 @@ from idaes_men import InputWarning, check_design, load_case
 from idaes_men.synthesis.conversion import to_design, to_layout
 from idaes_men.synthesis.graph import Graph
 from idaes_men.synthesis.model import NetworkModel
-from idaes_men.synthesis.parts import divide, join
+from idaes_men.synthesis.parts import cut, partition, put_back
 from idaes_men.synthesis.refine import Refiner
 from idaes_men.synthesis.starts import cut_to_rules, simple_layout
 from idaes_men.synthesis.translation import problem_of
@@ -88,11 +88,15 @@ def test_parts_are_feasible_and_join_into_the_same_network(size):
     case = load_case("site_10x5")
     problem = problem_of(case)
     whole, _ = chain_designs(case, 40)[-1]
-    parts = divide(problem, whole, size, trading=False, rng=Random(0))
+    groups = partition(problem, whole.layout, size)
+    parts = [cut(problem, whole, units, 1 / len(groups), trading=False) for units in groups]
     assert len(parts) > 1
     rated = [Refiner(part.problem, math.inf).rate(part.layout) for part in parts]
     assert all(solution.violation < 1e-6 for solution in rated)
     assert sum(solution.tac for solution in rated) == pytest.approx(whole.tac)
-    joined = join(problem, whole.layout, parts, [part.layout for part in parts])
+    joined = whole.layout
+    for part in parts:
+        joined = put_back(problem, joined, part, part.layout)
+    assert put_back(problem, joined, parts[0], parts[0].layout) is None
     assert joined.signature() == whole.layout.signature()
     assert check_design(case, to_design(case, problem, joined)) == []

@@ -270,8 +270,10 @@ def test_a_bad_option_is_named(copper, option, value):
 
 
 def test_a_solute_that_is_easily_removed_does_not_control_the_design():
-    alone = chain_designs(load_case("coke_oven_gas"), 40)[-1][1]
-    both = chain_designs(load_case("coke_oven_gas_co2"), 40)[-1][1]
+    alone, both = (
+        synthesize(load_case(name), workers=1, effort=0.003, time_limit=NO_LIMIT)
+        for name in ("coke_oven_gas", "coke_oven_gas_co2")
+    )
     assert both.tac == pytest.approx(alone.tac, rel=0.1)
     assert both.controlling == {"R1": "H2S", "R2": "H2S"}
 

@@ -1,11 +1,13 @@
 import math
 import os
+import subprocess
+import sys
 from dataclasses import dataclass
 
 import pytest
 
 from idaes_men import load_case
-from idaes_men.synthesis.tasks import AllocationTask
+from idaes_men.synthesis.tasks import PinchDesignTask
 from idaes_men.synthesis.workers import Workers
 
 
@@ -21,13 +23,35 @@ class KillsAnyWorker:
 
 
 @pytest.mark.parametrize("count", [1, 2])
-def test_each_result_comes_with_its_tasks_place(count):
-    tasks = [AllocationTask(load_case(name)) for name in ("copper", "toluene", "coke_oven_gas")]
-    with Workers(count) as workers:
-        costs = {place: found.operating_cost for place, found in workers.run(tasks, math.inf)}
-    assert costs == pytest.approx({0: 27_881, 1: 312_080, 2: 298_192}, rel=1e-4)
+def test_each_result_goes_to_its_own_job(count):
+    cases = [load_case(name) for name in ("copper", "benzene_absorber", "dephenolisation")]
+    with Workers(count, math.inf) as workers:
+        jobs = [workers.submit(PinchDesignTask(case)) for case in cases]
+        heard = dict(workers.wait(jobs))
+    for case, job in zip(cases, jobs, strict=True):
+        assert job.done
+        assert job.results == [heard[job]]
+        assert list(heard[job].rich) == [stream.name for stream in case.rich]
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_no_task_starts_after_the_deadline(count):
+    with Workers(count, deadline=0.0) as workers:
+        job = workers.submit(KillsAnyWorker(os.getpid()))
+        assert list(workers.wait([job])) == []
+    assert not job.done
 
 
 def test_a_task_whose_workers_die_runs_in_this_process():
-    with Workers(2) as workers:
-        assert list(workers.run([KillsAnyWorker(os.getpid())], math.inf)) == [(0, True)]
+    with Workers(2, math.inf) as workers:
+        job = workers.submit(KillsAnyWorker(os.getpid()))
+        assert list(workers.wait([job])) == [(job, True)]
+
+
+def test_a_worker_runs_chains_without_the_slow_imports():
+    script = (
+        "import sys, idaes_men.synthesis.workers, idaes_men.synthesis.grid_chain;"
+        "print(sorted({'scipy', 'pydantic', 'pint', 'pyomo'} & set(sys.modules)))"
+    )
+    ran = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    assert ran.stdout.strip() == "[]"
