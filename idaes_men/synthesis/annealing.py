@@ -26,6 +26,9 @@ class Chain:
     cost. It falls to nothing as the budget of NLP `solves` is spent. The `fractional` share of
     that budget comes first and leaves stages unrounded, which is several times faster. If it is
     the whole budget, the only result is a draft.
+
+    With a score `to_beat`, the start has been rounded before, so only what is new and could beat
+    that score is rounded.
     """
 
     problem: Problem
@@ -34,6 +37,7 @@ class Chain:
     solves: int
     temperature: float
     fractional: float
+    to_beat: float = math.inf
 
     def run(self, deadline: float) -> Iterator[Solution]:
         """Yield each design that is better than all before it, and the best draft."""
@@ -63,19 +67,34 @@ class _Walk:
 
     def steps(self) -> Iterator[Solution]:
         """Every solution with whole stages that the walk visits, and its best draft."""
-        chain, current = self.chain, self._first()
-        if current is None:
-            return
-        yield current
+        chain, start, current = self.chain, self.chain.start, None
         budget, temperature = chain.solves, chain.temperature
         staged = any(match.whole for match in self.problem.matches.values())
-        if spent := round(chain.fractional * budget) * staged:
-            drafts = best_distinct(list(self.unrounded(current.layout, spent)), 3)
+        spent = round(chain.fractional * budget) * staged
+        if chain.to_beat == math.inf or not spent:
+            if (current := self._first()) is None:
+                return
+            start = current.layout
+            yield current
+        if spent:
+            drafts = self._new_drafts(list(self.unrounded(start, spent)))
             yield from (replace(draft, is_draft=True) for draft in drafts[:1])
-            current = self._rounded(drafts) or current
+            if (current := self._rounded(drafts) or current) is None:
+                return
             yield current
             budget, temperature = budget - spent, 0.2 * temperature
         yield from self._anneal(current, budget, temperature, whole=staged)
+
+    def _new_drafts(self, visited: list[Solution]) -> list[Solution]:
+        """The few that are worth rounding."""
+        if self.chain.to_beat < math.inf:
+            hopeful = (draft for draft in visited if draft.score < self.chain.to_beat)
+            visited = [
+                draft
+                for draft in hopeful
+                if not math.isclose(draft.tac, visited[0].tac, rel_tol=2e-4)
+            ]
+        return best_distinct(visited, 3)
 
     def _first(self) -> Solution | None:
         """The start with its whole stages kept if they suffice, and otherwise chosen afresh."""

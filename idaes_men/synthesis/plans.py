@@ -7,6 +7,7 @@ workers, so a seed fixes the whole search.
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from random import Random
 
 from idaes_men.synthesis.annealing import Chain, best_distinct
@@ -56,6 +57,11 @@ class Plan(ABC):
         """The share of its patience that is used up."""
         patience = self.effort * self._patience
         return 0.0 if self.starts else self._solves_without_progress / max(patience, 1e-9)
+
+    def take_up(self, found: Solution) -> None:
+        """Keep a network that another method found, and search on from it."""
+        self._offer(found)
+        self.starts.append(found.layout)
 
     def _offer(self, solution: Solution | None) -> None:
         if solution is not None and solution.beats(self.best, margin=1e-7):
@@ -122,21 +128,27 @@ class WholePlan(Plan):
             if self._unchanged.matches:
                 yield from self._repiping_chains()
             if self.best is not None:
-                yield self._chain(problem, self.best.layout, self._solves, 0.1, 0.75)
+                yield self._exploring(self._draft or self.best)
                 yield self._chain(problem, self.best.layout, self._solves, 0.02, 0.0)
                 rivals = self.rivals[:6]
                 rival = rng.choice([rival for rival in rivals if rival.feasible] or rivals).layout
                 yield self._chain(problem, rival, self._solves, 0.06, rng.choice([0.0, 0.7]))
             yield self._distant_chain()
 
+    def _exploring(self, start: Solution) -> Chain:
+        chain = self._chain(self.problem, start.layout, self._solves, 0.1, 0.75)
+        return (
+            replace(chain, to_beat=self.best.score) if self.best and self.best.feasible else chain
+        )
+
     def _distant_chain(self) -> Chain:
         """From a new start, unless that cannot catch up: a large network, or one still gaining."""
-        lead, solves = self._draft or self.best, self._solves
+        lead, solves = self.best, self._solves
         is_gaining = lead and lead.feasible and self._solves_without_progress < 2 * solves
         if self.has_grid and not is_gaining and self.rng.random() < 0.6:
             return self._grid_chain(solves, 0.1, 0.75)
         if lead and (is_gaining or self._units > _MOST_UNITS_FROM_NOTHING):
-            return self._chain(self.problem, lead.layout, solves, 0.1, 0.75)
+            return self._exploring(lead)
         return self._chain(self.problem, simple_layout(self.problem, self.rng), solves, 0.1, 0.75)
 
     def _repiping_chains(self) -> Iterator[Chain]:

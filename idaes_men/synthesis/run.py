@@ -12,7 +12,7 @@ from idaes_men.case import Case
 from idaes_men.errors import MenError
 from idaes_men.network import Design, check_design
 from idaes_men.synthesis.annealing import Chain
-from idaes_men.synthesis.conversion import start_layout, to_design, to_layout
+from idaes_men.synthesis.conversion import start_layout, to_design
 from idaes_men.synthesis.ordering import in_canonical_order
 from idaes_men.synthesis.parts import is_divisible
 from idaes_men.synthesis.parts_plan import PartsPlan
@@ -74,7 +74,7 @@ class Run:
                 while time.monotonic() < deadline:
                     is_late = time.monotonic() > began + _BOUND_AT_TIME * (deadline - began)
                     if self._bests and (is_late or self.plan.staleness > _BOUND_AT_STALENESS):
-                        self._ask_for_yardsticks(workers)
+                        self._ask_for_yardsticks(workers, deadline)
                     self._plan_chains(workers, deadline)
                     if self._agenda:
                         self._learn_next(workers, deadline)
@@ -92,11 +92,12 @@ class Run:
         return ending
 
     def _add_targeted_starts(self, workers: Workers, deadline: float) -> None:
-        """Where the grid method gives no network, the targets give the starts."""
+        """The targets give starts where the grid method gives none, or its own have stalled."""
         self._has_targeted_starts = True
         if isinstance(self.plan, PartsPlan):
             self.plan.starts.append(simple_layout(self.problem))
-        self._submit(workers, PinchDesignTask(self._ordered))
+        pinch = PinchDesignTask(self._ordered, self.problem)
+        self._agenda.append(workers.submit(pinch, here=isinstance(self.plan, WholePlan)))
         with contextlib.suppress(MenError):
             allocation = minimum_cost_allocation(self._ordered, deadline=deadline)
             self.plan.starts.append(allocated_layout(self.problem, allocation))
@@ -109,13 +110,15 @@ class Run:
         while self.plan.staleness < self._promise and (chain := self.plan.next_chain(deadline)):
             self._submit(workers, chain)
 
-    def _ask_for_yardsticks(self, workers: Workers) -> None:
+    def _ask_for_yardsticks(self, workers: Workers, deadline: float) -> None:
         if self._yardsticks is None:
             self._yardsticks = workers.submit(YardstickTask(self._ordered, self._bests[-1].tac))
         # Whenever it was begun, it sways the search only from a point that no clock sets.
         if not self._has_asked_for_bound and self.plan.staleness > _BOUND_AT_STALENESS:
             self._has_asked_for_bound = True
             self._agenda.append(self._yardsticks)
+            if isinstance(self.plan, WholePlan) and not self._has_targeted_starts:
+                self._add_targeted_starts(workers, deadline)
 
     def _learn_next(self, workers: Workers, deadline: float) -> None:
         for job, result in workers.wait([self._agenda[0]]):
@@ -134,14 +137,14 @@ class Run:
             self._show(result)
 
     def _is_whole_network(self, task: Task) -> bool:
-        return isinstance(task, Chain) and task.problem.streams is self.problem.streams
+        return not isinstance(task, Chain) or task.problem.streams is self.problem.streams
 
     def _learn(self, job: Job, deadline: float) -> None:
         plan, last = self.plan, job.results[-1] if job.results else None
         if isinstance(job.task, Chain):
             plan.learn(job.task, job.results, deadline)
-        elif isinstance(last, Design):
-            plan.starts.append(to_layout(self._ordered, self.problem, last))
+        elif isinstance(last, Solution):
+            plan.take_up(last)
         elif job is self._yardsticks and self.bound is not None and self._bests[-1].tac:
             self._promise = min((1 - self.bound / self._bests[-1].tac) / _FULL_EFFORT_GAP, 1.0)
         best = plan.best

@@ -7,7 +7,10 @@ from dataclasses import dataclass
 
 from idaes_men.case import Case
 from idaes_men.errors import MenError
-from idaes_men.network import Design
+from idaes_men.synthesis.annealing import Chain
+from idaes_men.synthesis.conversion import to_layout
+from idaes_men.synthesis.problem import Problem
+from idaes_men.synthesis.solution import Solution
 from idaes_men.targeting import Supertarget, pinch_design, supertarget
 from idaes_men.targeting.bounds import lower_bound
 
@@ -26,16 +29,19 @@ def _pinch_methods_fit(case: Case, deadline: float) -> bool:
 
 @dataclass(frozen=True)
 class PinchDesignTask:
-    """Yields the pinch design for a new plant on straight lines."""
+    """Yields the pinch design for a new plant on straight lines, optimised and rounded."""
 
     case: Case
+    problem: Problem
 
-    def run(self, deadline: float) -> Iterator[Design]:
+    def run(self, deadline: float) -> Iterator[Solution]:
         is_straight = all(pair.equilibrium.is_linear for pair in self.case.pairs.values())
-        if is_straight and _pinch_methods_fit(self.case, (time.monotonic() + deadline) / 2):
-            # The search has other starts, so it goes on without a method that does not apply.
-            with contextlib.suppress(MenError):
-                yield pinch_design(self.case, rounded=False)
+        if not (is_straight and _pinch_methods_fit(self.case, (time.monotonic() + deadline) / 2)):
+            return
+        # The search has other starts, so it goes on without a method that does not apply.
+        with contextlib.suppress(MenError):
+            layout = to_layout(self.case, self.problem, pinch_design(self.case, rounded=False))
+            yield from Chain(self.problem, layout, 0, 0, 0.0, 0.0).run(deadline)
 
 
 def proven_bound(case: Case, known_cost: float, deadline: float) -> float:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import pytest
 
 from idaes_men import load_case
-from idaes_men.synthesis.tasks import PinchDesignTask
+from idaes_men.synthesis.tasks import YardstickTask
 from idaes_men.synthesis.workers import Workers
 
 
@@ -24,14 +24,16 @@ class KillsAnyWorker:
 
 @pytest.mark.parametrize("count", [1, 2])
 def test_each_result_goes_to_its_own_job(count):
-    cases = [load_case(name) for name in ("copper", "benzene_absorber", "dephenolisation")]
+    cases = [load_case(name) for name in ("benzene_absorber", "copper")]
     with Workers(count, math.inf) as workers:
-        jobs = [workers.submit(PinchDesignTask(case)) for case in cases]
+        jobs = [workers.submit(YardstickTask(case, 50_000)) for case in cases]
+        jobs.append(workers.submit(KillsAnyWorker(os.getpid()), here=True))
         heard = dict(workers.wait(jobs))
-    for case, job in zip(cases, jobs, strict=True):
-        assert job.done
-        assert job.results == [heard[job]]
-        assert list(heard[job].rich) == [stream.name for stream in case.rich]
+    assert all(job.done and job.results[-1] is heard[job] for job in jobs)
+    benzene, copper, is_here = (job.results[0] for job in jobs)
+    assert 0.9 * 41_361 < benzene < 41_361
+    assert 0.9 * 48_860 < copper < 48_860
+    assert is_here
 
 
 @pytest.mark.parametrize("count", [1, 2])
