@@ -1,5 +1,6 @@
 """`idaes-men solve`: search, confirm, save and print."""
 
+import gc
 import signal
 import threading
 from collections.abc import Iterator
@@ -16,11 +17,8 @@ from idaes_men.errors import InputError, NoDesignError
 from idaes_men.network import Design, load_design
 from idaes_men.reporting.design import render_design
 from idaes_men.reporting.text import money
-from idaes_men.synthesis.plans import CHAINS_AT_ONCE
 from idaes_men.synthesis.search import Outcome, search
-from idaes_men.synthesis.workers import available_cores
 
-_MOST_VALUABLE_SECONDS = 15.0
 _ENDINGS = {
     "settled": "ended by itself after {:.1f} s",
     "time limit": "reached its time limit after {:.1f} s; more time may find a cheaper network",
@@ -40,7 +38,14 @@ def solve_case(
     case = read_case(name, needs_equipment=True)
     outputs.require(name)
     first = None if start is None else load_design(start)
-    with best_cost_display() as display, _importing_idaes(workers) as importer:
+    # IDAES takes seconds to import. That is done beside the search, once it has little to lose.
+    importer = threading.Thread(target=_import_idaes)
+
+    def begin_import() -> None:
+        if importer.ident is None:
+            importer.start()
+
+    with best_cost_display() as display:
         try:
             outcome = search(
                 case,
@@ -49,27 +54,27 @@ def solve_case(
                 workers=workers,
                 start=first,
                 on_progress=display,
+                on_closing=begin_import,
             )
         except KeyboardInterrupt:
             raise NoDesignError("Interrupted before any network was found.") from None
         except InputError as error:
             raise InputError(f"{start or name}: {error}") from None
     with _patient_with_one_interrupt() as interrupts:
+        begin_import()
         importer.join()
         _finish(case, outcome, outputs, interrupts)
 
 
-@contextmanager
-def _importing_idaes(workers: int | None) -> Iterator[threading.Thread]:
-    """IDAES takes seconds to import. That is done beside the search, but not at its expense."""
-    has_spare_core = available_cores() > (workers or CHAINS_AT_ONCE) > 1
-    delay = 0.0 if has_spare_core else _MOST_VALUABLE_SECONDS
-    timer = threading.Timer(delay, import_module, ["idaes_men.assembly"])
-    timer.start()
+def _import_idaes() -> None:
+    # The import makes no garbage, and looking for some takes a fifth of its time.
+    was_collecting = gc.isenabled()
+    gc.disable()
     try:
-        yield timer
+        import_module("idaes_men.assembly")
     finally:
-        timer.cancel()
+        if was_collecting:
+            gc.enable()
 
 
 def _finish(case: Case, outcome: Outcome, outputs: Outputs, interrupts: list[int]) -> None:

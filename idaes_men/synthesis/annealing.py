@@ -79,11 +79,11 @@ class _Walk:
         if spent:
             drafts = self._new_drafts(list(self.unrounded(start, spent)))
             yield from (replace(draft, is_draft=True) for draft in drafts[:1])
-            if (current := self._rounded(drafts) or current) is None:
-                return
-            yield current
+            if (rounded := self._rounded(drafts)) is not None:
+                yield (current := rounded)
             budget, temperature = budget - spent, 0.2 * temperature
-        yield from self._anneal(current, budget, temperature, whole=staged)
+        if current is not None:
+            yield from self._anneal(current, budget, temperature, whole=staged)
 
     def _new_drafts(self, visited: list[Solution]) -> list[Solution]:
         """The few that are worth rounding."""

@@ -31,7 +31,8 @@ Ending = Literal["settled", "time limit", "interrupted"]
 _LARGEST_UNDIVIDED = 5
 _FULL_EFFORT_GAP = 0.02
 # The bound finds no network, so it waits until the search stalls or its time runs short.
-_BOUND_AT_STALENESS, _BOUND_AT_TIME = 0.1, 0.7
+_BOUND_AT_STALENESS, _BOUND_AT_TIME = 0.15, 0.6
+_CLOSING_STALENESS, _CLOSING_SECONDS = 0.4, 3.0
 
 
 class Run:
@@ -67,7 +68,8 @@ class Run:
         self._bests: list[Solution] = []
         """The last few, in case the best should fail its audit."""
 
-    def search(self, worker_count: int, deadline: float) -> Ending:
+    def search(self, worker_count: int, deadline: float, on_closing: Callable[[], None]) -> Ending:
+        """`on_closing` is called, perhaps many times, when the end seems near."""
         began = time.monotonic()
         try:
             with Workers(worker_count, deadline) as workers:
@@ -75,6 +77,10 @@ class Run:
                     is_late = time.monotonic() > began + _BOUND_AT_TIME * (deadline - began)
                     if self._bests and (is_late or self.plan.staleness > _BOUND_AT_STALENESS):
                         self._ask_for_yardsticks(workers, deadline)
+                    closing = deadline - min(_CLOSING_SECONDS, 0.1 * (deadline - began))
+                    is_stale = self.plan.staleness > _CLOSING_STALENESS * self._promise
+                    if self._bests and (is_stale or time.monotonic() > closing):
+                        on_closing()
                     self._plan_chains(workers, deadline)
                     if self._agenda:
                         self._learn_next(workers, deadline)

@@ -84,8 +84,9 @@ def search(
     start: Design | None = None,
     on_progress: Callable[[float], None] | None = None,
     alternatives: int = 0,
+    on_closing: Callable[[], None] = lambda: None,
 ) -> Outcome:
-    """`synthesize`, with an account of how the search ended."""
+    """`synthesize`, with an account of how the search ended, and notice that it soon will."""
     began = time.monotonic()
     _require_options(case, seed, workers, superstructure, start)
     _require_positive("time_limit", time_limit)
@@ -97,7 +98,7 @@ def search(
     with threadpool_limits(1), np.errstate(all="ignore"):
         run = Run(case, superstructure, seed, effort, start, on_progress)
         # The last few percent of the time go to removing trickles.
-        ending = run.search(count, began + 0.96 * time_limit)
+        ending = run.search(count, began + 0.96 * time_limit, on_closing)
         design = run.finish(
             math.inf if ending == "settled" else time.monotonic() + min(0.04 * time_limit, 2)
         )

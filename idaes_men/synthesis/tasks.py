@@ -13,6 +13,7 @@ from idaes_men.synthesis.problem import Problem
 from idaes_men.synthesis.solution import Solution
 from idaes_men.targeting import Supertarget, pinch_design, supertarget
 from idaes_men.targeting.bounds import lower_bound
+from idaes_men.targeting.cutoff import finished_by
 
 # Past these, the pinch methods take longer than the search needs to do better.
 _MOST_PAIRS, _MOST_EQUILIBRIA = 400, 25
@@ -20,7 +21,7 @@ _SECONDS_PER_PAIR, _SECONDS_PER_EQUILIBRIUM = 0.01, 0.06
 
 
 def _pinch_methods_fit(case: Case, deadline: float) -> bool:
-    """They cannot be interrupted, so they start only if they should end in time."""
+    """An unfinished one is of no use, so they start only if they should end in time."""
     pairs, curves = len(case.pairs), len({pair.equilibrium for pair in case.pairs.values()})
     seconds = _SECONDS_PER_PAIR * pairs + _SECONDS_PER_EQUILIBRIUM * curves
     is_small = pairs <= _MOST_PAIRS and curves <= _MOST_EQUILIBRIA
@@ -40,13 +41,14 @@ class PinchDesignTask:
             return
         # The search has other starts, so it goes on without a method that does not apply.
         with contextlib.suppress(MenError):
-            layout = to_layout(self.case, self.problem, pinch_design(self.case, rounded=False))
-            yield from Chain(self.problem, layout, 0, 0, 0.0, 0.0).run(deadline)
+            if design := finished_by(deadline, lambda: pinch_design(self.case, rounded=False)):
+                layout = to_layout(self.case, self.problem, design)
+                yield from Chain(self.problem, layout, 0, 0, 0.0, 0.0).run(deadline)
 
 
 def proven_bound(case: Case, known_cost: float, deadline: float) -> float:
-    """A lower bound on the total annual cost, found in at most half the time left."""
-    seconds = max(deadline - time.monotonic(), 0.0) / 2
+    """A lower bound on the total annual cost, found well within the time left."""
+    seconds = 0.7 * max(deadline - time.monotonic(), 0.0)
     return lower_bound(case, known_cost=known_cost, time_limit=seconds)
 
 
@@ -61,5 +63,5 @@ class YardstickTask:
         yield proven_bound(self.case, self.known_cost, deadline)
         if _pinch_methods_fit(self.case, deadline):
             with contextlib.suppress(MenError):
-                if (estimate := supertarget(self.case)) is not None:
+                if estimate := finished_by(deadline, lambda: supertarget(self.case)):
                     yield estimate
