@@ -72,15 +72,20 @@ class Sweep:
         self._due: list[int] = []
         self.count = 0
 
-    def next_units(self, layout: Layout, size: int) -> set[int]:
+    def next_units(self, layout: Layout, size: int, busy: set[int]) -> set[int]:
+        """About `size` units that are not `busy`, or none if no stream that is due is free."""
         needs = _units_of_streams(self._problem, layout)
         shuffled = self._rng.sample(list(needs), len(needs))
         self._due = [stream for stream in self._due if stream in needs]
         if not self._due:
             self._due, self.count = shuffled, self.count + 1
-        units = set(needs[self._due[0]])
+        free = [stream for stream in self._due if busy.isdisjoint(needs[stream])]
+        if not free:
+            return set()
+        free += [stream for stream in shuffled if busy.isdisjoint(needs[stream])]
+        units = set(needs[free[0]])
         # A stream that is whole in a part can change most, so a part grows to complete streams.
-        for stream in sorted([*self._due, *shuffled], key=lambda s: units.isdisjoint(needs[s])):
+        for stream in sorted(free, key=lambda stream: units.isdisjoint(needs[stream])):
             if len(units | needs[stream]) <= size:
                 units |= needs[stream]
         self._due = [stream for stream in self._due if needs[stream] - units]

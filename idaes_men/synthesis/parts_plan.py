@@ -18,6 +18,7 @@ from idaes_men.synthesis.starts import cut_to_rules, simple_layout
 _PART_SIZES = (8, 12, 16)
 _PART_TEMPERATURES = (0.01, 0.03, 0.08)
 _PART_SOLVES_PER_UNIT = 10
+_REGION_SIZE, _REGION_SOLVES = 40, 6
 _WHOLE_STAGE_SHARE = 0.3
 _GRIDS_PER_DRAFT = 6
 # Solves without progress, for each rich stream, before a draft or the whole search is given up.
@@ -27,7 +28,7 @@ _ROUNDING_SOLVES_PER_UNIT = 20
 
 
 def chains_at_once(rich_streams: int) -> int:
-    return max(CHAINS_AT_ONCE, rich_streams // 8)
+    return max(CHAINS_AT_ONCE, rich_streams // 16)
 
 
 @dataclass(frozen=True)
@@ -127,20 +128,27 @@ class PartsPlan(Plan):
             self._solves_since_rounding = math.inf
 
     def _chain_on_part(self) -> Chain | None:
-        problem, rng, draft, best = self.problem, self.rng, self._draft, self.best
-        of_draft = bool(draft) and not (
-            best and best.feasible and rng.random() < _WHOLE_STAGE_SHARE
-        )
+        rng, draft, best = self.rng, self._draft, self.best
+        turns_to_best = best and best.feasible and rng.random() < _WHOLE_STAGE_SHARE
+        of_draft, trading = draft is not None and not turns_to_best, draft is not None
         whole = draft if of_draft else best
         if whole is None or not whole.layout.matches:
             return None
         if draft is not None:
             whole = replace(whole, flow_prices=draft.flow_prices)
-        sweep, trading = self._sweeps[of_draft], draft is not None
-        units = sweep.next_units(whole.layout, rng.choice(_PART_SIZES))
-        part = cut(problem, whole, units, 1 / self._at_once, trading)
+        sweep = self._sweeps[of_draft]
+        # Without trading, agent passes between streams only when many are solved together.
+        is_region = not trading and whole.feasible and (sweep.count < 2 or rng.random() < 0.2)
+        # A change to one part voids the work on any that overlaps it.
+        others = (e.part for e in self._running.values() if e.part and e.of_draft == of_draft)
+        busy = {unit for part in others for unit in part.layout.matches if not trading}
+        size = _REGION_SIZE if is_region else rng.choice(_PART_SIZES)
+        if not (units := sweep.next_units(whole.layout, size, busy)):
+            return None
+        part = cut(self.problem, whole, units, 1 / self._at_once, trading)
         solves = min(3 * 1.25**sweep.count, _PART_SOLVES_PER_UNIT) * min(len(units), 10)
         temperature, fractional = rng.choice(_PART_TEMPERATURES), 1.0 if of_draft else 0.5
+        solves = _REGION_SOLVES if is_region else solves
         chain = self._chain(part.problem, part.layout, solves, temperature, fractional)
         return self._begin(_Errand(part, of_draft, trading), chain)
 

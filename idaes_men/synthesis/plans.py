@@ -34,7 +34,7 @@ class Plan(ABC):
         self.best: Solution | None = None
         self.rivals: list[Solution] = []
         self.has_grid: bool | None = None
-        """Whether the grid method gives networks, once that is known."""
+        """Whether the grid method gives sound networks, once that is known."""
         self._solves_without_progress = 0
 
     @abstractmethod
@@ -44,7 +44,7 @@ class Plan(ABC):
     def learn(self, chain: Chain, results: Sequence[Solution], deadline: float) -> None:
         self._solves_without_progress += chain.solves
         if isinstance(chain, GridChain):
-            self.has_grid = bool(self.has_grid or results)
+            self.has_grid = self.has_grid or any(result.feasible for result in results)
 
     @property
     @abstractmethod

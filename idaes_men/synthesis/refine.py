@@ -76,7 +76,7 @@ class Refiner:
     def simplify(self, solution: Solution) -> Solution:
         """Remove each branch and unit that saves too little, the smallest branches first."""
         tried: set[Pipe | int] = set()
-        while self.has_time:
+        while self.has_time and len(solution.layout.matches) <= MOST_UNITS_SOLVED_TOGETHER:
             layout = solution.layout.copy()
             part = next((part for part in _removable(layout) if part not in tried), None)
             if part is None:

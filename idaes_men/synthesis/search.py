@@ -1,6 +1,5 @@
 """The search's front door: its options, its time limit, and the design that comes out."""
 
-import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -99,9 +98,8 @@ def search(
         run = Run(case, superstructure, seed, effort, start, on_progress)
         # The last few percent of the time go to removing trickles.
         ending = run.search(count, began + 0.96 * time_limit, on_closing)
-        design = run.finish(
-            math.inf if ending == "settled" else time.monotonic() + min(0.04 * time_limit, 2)
-        )
+        grace = time.monotonic() + min(0.04 * time_limit, 2)
+        design = run.finish(max(grace, began + time_limit) if ending == "settled" else grace)
     if design is None:
         if ending == "interrupted":
             raise KeyboardInterrupt
