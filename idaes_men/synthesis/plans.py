@@ -125,11 +125,10 @@ class WholePlan(Plan):
 
     def _in_turn(self) -> Iterator[Chain]:
         problem, rng = self.problem, self.rng
+        yield from self._repiping_chains()
         yield self._grid_chain(self._solves, 0.06, 0.7)
         yield self._chain(problem, simple_layout(problem), self._solves, 0.06, 0.7)
         while True:
-            if self._unchanged.matches:
-                yield from self._repiping_chains()
             if self.best is not None:
                 yield self._exploring(self._draft or self.best)
                 yield self._chain(problem, self.best.layout, self._solves, 0.02, 0.0)
@@ -137,6 +136,7 @@ class WholePlan(Plan):
                 rival = rng.choice([rival for rival in rivals if rival.feasible] or rivals).layout
                 yield self._chain(problem, rival, self._solves, 0.06, rng.choice([0.0, 0.7]))
             yield self._distant_chain()
+            yield from self._repiping_chains()
 
     def _exploring(self, start: Solution) -> Chain:
         chain = self._chain(self.problem, start.layout, self._solves, 0.1, 0.75)
@@ -157,6 +157,8 @@ class WholePlan(Plan):
     def _repiping_chains(self) -> Iterator[Chain]:
         """A retrofit's search for the best piping that needs no investment at all."""
         problem, best, solves = self._unchanged, self._best_unchanged, self._solves
+        if not problem.matches:
+            return
         if best and self.best and (best.violation > 1 or best.tac > 1.3 * self.best.tac):
             solves /= 8
         for start in (
@@ -179,6 +181,8 @@ class WholePlan(Plan):
 
     @property
     def _patience(self) -> float:
+        if self._learnt < CHAINS_AT_ONCE:
+            return math.inf
         if self.best is None or not self.best.feasible:
             units = 2 * len(self.problem.rich) + 2
         elif self.best.tac == 0:

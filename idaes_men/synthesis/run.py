@@ -103,7 +103,9 @@ class Run:
         if isinstance(self.plan, PartsPlan):
             self.plan.starts.append(simple_layout(self.problem))
         pinch = PinchDesignTask(self._ordered, self.problem)
-        self._agenda.append(workers.submit(pinch, here=isinstance(self.plan, WholePlan)))
+        # On a small case, a worker would spend longer on its imports than on the task.
+        is_quick = len(self.problem.rich) <= _LARGEST_UNDIVIDED
+        self._agenda.append(workers.submit(pinch, here=is_quick))
         with contextlib.suppress(MenError):
             allocation = minimum_cost_allocation(self._ordered, deadline=deadline)
             self.plan.starts.append(allocated_layout(self.problem, allocation))

@@ -292,3 +292,29 @@ def test_a_plant_that_owns_its_best_design_needs_no_investment(name):
         plant = changed(case, existing=existing)
     retrofit = synthesize(plant, workers=1, effort=0.01, time_limit=NO_LIMIT)
     assert retrofit.tac <= design.operating_cost * (1 + 1e-6)
+
+
+def test_notice_of_the_end_comes_after_the_first_design():
+    events = []
+    search(
+        load_case("benzene_absorber"),
+        workers=1,
+        time_limit=NO_LIMIT,
+        on_progress=events.append,
+        on_closing=lambda: events.append("closing"),
+    )
+    assert events[0] != "closing" == events[-1]
+
+
+def test_no_cost_is_shown_that_fractional_stages_gave(copper, copper_outcome):
+    shown = []
+    synthesize(copper, workers=1, effort=0.05, time_limit=NO_LIMIT, on_progress=shown.append)
+    assert shown == sorted(shown, reverse=True)
+    assert shown[-1] >= copper_outcome.design.lower_bound
+
+
+def test_an_agent_held_to_its_pinch_minimum_still_gives_a_design():
+    case = load_case("so2")
+    design = synthesize(case, workers=1, effort=0.005, time_limit=NO_LIMIT)
+    assert check_design(case, design) == []
+    assert design.tac < 860_000
