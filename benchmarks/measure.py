@@ -91,5 +91,5 @@ def checked(entry: Entry, design: Path) -> dict[str, Any]:
 
 def _failure(watched: Watched, log: str) -> str:
     if watched.exit_code is None:
-        return f"killed after {watched.seconds:.0f} s"
+        return f"killed after {watched.seconds:.0f} s, holding {watched.megabytes:,.0f} MB"
     return f"exit code {watched.exit_code}: {log.strip().rpartition(chr(10))[2]}"

@@ -20,6 +20,8 @@ import idaes_men
 from idaes_men.synthesis.workers import available_cores
 
 SAMPLE_SECONDS = 0.1
+MOST_BYTES = 4e9
+"""A process that holds more is killed. SCIP can otherwise take all that the machine has."""
 STOP = threading.Event()
 """Set it to abandon the commands that other threads are watching."""
 _PACKAGES = ("idaes-men", "idaes-pse", "pyomo", "numpy", "scipy", "pyscipopt")
@@ -27,7 +29,7 @@ _PACKAGES = ("idaes-men", "idaes-pse", "pyomo", "numpy", "scipy", "pyscipopt")
 
 @dataclass(frozen=True)
 class Watched:
-    """`exit_code` is None if the command overran and was killed."""
+    """`exit_code` is None if the command took too much time or memory, and was killed."""
 
     exit_code: int | None
     seconds: float
@@ -48,7 +50,7 @@ def watch(
         )
     try:
         while process.poll() is None and time.monotonic() - began < kill_after:
-            if STOP.is_set():
+            if STOP.is_set() or peak > MOST_BYTES:
                 break
             peak = max(peak, sum(map(_resident_bytes, _family(process.pid))))
             with suppress(subprocess.TimeoutExpired):

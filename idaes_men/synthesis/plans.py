@@ -22,8 +22,6 @@ _PROGRESS = 3e-4
 """A saving below this share does not renew the search's patience."""
 _MOST_UNITS_FROM_NOTHING = 14
 _MOST_RIVALS = 40
-_LEAST_EFFORT = 0.3
-"""With less, a search may give up before it has any design."""
 
 
 class Plan(ABC):
@@ -57,8 +55,7 @@ class Plan(ABC):
     @property
     def staleness(self) -> float:
         """The share of its patience that is used up."""
-        has_design = self.best is not None and self.best.feasible
-        patience = self._patience * (self.effort if has_design else max(self.effort, _LEAST_EFFORT))
+        patience = self.effort * self._patience
         return 0.0 if self.starts else self._solves_without_progress / max(patience, 1e-9)
 
     def take_up(self, found: Solution) -> None:
