@@ -67,11 +67,12 @@ def solve_case(
 
 
 def _import_idaes() -> None:
-    # The import makes no garbage, and looking for some takes a fifth of its time.
+    # The import makes no garbage, and looking for some takes a third of its time.
     was_collecting = gc.isenabled()
     gc.disable()
     try:
         import_module("idaes_men.assembly")
+        gc.freeze()
     finally:
         if was_collecting:
             gc.enable()

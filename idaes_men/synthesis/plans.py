@@ -58,6 +58,10 @@ class Plan(ABC):
         patience = self.effort * self._patience
         return 0.0 if self.starts else self._solves_without_progress / max(patience, 1e-9)
 
+    def solves_left(self, share: float) -> float:
+        """Until that share of its patience is used up, if there is no more progress."""
+        return share * self.effort * self._patience - self._solves_without_progress
+
     def take_up(self, found: Solution) -> None:
         """Keep a network that another method found, and search on from it."""
         self._offer(found)

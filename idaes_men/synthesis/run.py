@@ -32,7 +32,8 @@ _LARGEST_UNDIVIDED = 5
 _FULL_EFFORT_GAP = 0.02
 # The bound finds no network, so it waits until the search stalls or its time runs short.
 _BOUND_AT_STALENESS, _BOUND_AT_TIME = 0.15, 0.6
-_CLOSING_STALENESS, _CLOSING_SECONDS = 0.4, 3.0
+# About what the workers do while IDAES is imported.
+_CLOSING_SOLVES, _CLOSING_SECONDS = 1500, 3.0
 
 
 class Run:
@@ -70,16 +71,20 @@ class Run:
 
     def search(self, worker_count: int, deadline: float, on_closing: Callable[[], None]) -> Ending:
         """`on_closing` is called, perhaps many times, when the end seems near."""
-        began = time.monotonic()
+        seconds = deadline - (began := time.monotonic())
+        late = began + _BOUND_AT_TIME * seconds
+        closing = deadline - min(_CLOSING_SECONDS, 0.1 * seconds)
         try:
             with Workers(worker_count, deadline) as workers:
                 while time.monotonic() < deadline:
-                    is_late = time.monotonic() > began + _BOUND_AT_TIME * (deadline - began)
+                    is_late = time.monotonic() > late
                     if self._bests and (is_late or self.plan.staleness > _BOUND_AT_STALENESS):
                         self._ask_for_yardsticks(workers, deadline)
-                    closing = deadline - min(_CLOSING_SECONDS, 0.1 * (deadline - began))
-                    is_stale = self.plan.staleness > _CLOSING_STALENESS * self._promise
-                    if self._bests and (is_stale or time.monotonic() > closing):
+                    left = self.plan.solves_left(self._promise)
+                    if self._promise < 1 and left <= 0:
+                        # So little can be gained that the chains under way are not waited for.
+                        return "settled"
+                    if self._bests and (left < _CLOSING_SOLVES or time.monotonic() > closing):
                         on_closing()
                     self._plan_chains(workers, deadline)
                     if self._agenda:
