@@ -218,7 +218,7 @@ def test_a_start_from_another_case_is_refused(copper_outcome):
         synthesize(load_case("benzene_absorber"), start=copper_outcome.design)
 
 
-def test_a_large_site_gets_a_sound_design_from_its_parts():
+def test_a_large_site_gets_a_sound_first_design():
     case = load_case("site_30x10")
     assert check_design(case, first_design(case)) == []
 

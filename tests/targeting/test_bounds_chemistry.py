@@ -10,7 +10,7 @@ from idaes_men.targeting import pinch_design, require_feasible, review_design
 from idaes_men.targeting.bounds import lower_bound
 
 from support.random_cases import random_case_data
-from support.searches import chain_designs
+from support.searches import chain_designs, first_design
 from support.small_cases import shipped_data
 
 pytestmark = pytest.mark.filterwarnings("ignore::idaes_men.errors.InputWarning")
@@ -27,8 +27,8 @@ FEATURES = {
 }
 
 
-def sound_design(case, solves=12):
-    designs = (design for _, design in reversed(chain_designs(case, solves)))
+def sound_design(case):
+    designs = (design for _, design in reversed(chain_designs(case, 12)))
     return next((design for design in designs if not check_design(case, design)), None)
 
 
@@ -98,7 +98,7 @@ def test_a_small_owned_unit_leaves_most_of_the_capital_bound():
 @pytest.mark.parametrize("name", ["phenol_regeneration", "coke_oven_gas_co2"])
 def test_a_review_says_what_it_leaves_out(name):
     case = load_case(name)
-    design = sound_design(case, 4)
+    design = first_design(case)
     review = review_design(case, design)
     assert 0 < review.operating_cost_target <= design.operating_cost
     assert all(unit.approach > 0 and unit.penalty is None for unit in review.units)
