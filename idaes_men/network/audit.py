@@ -125,6 +125,10 @@ def _rule_faults(case: Case, design: Design) -> Iterator[str]:
     for (rich, lean), pair in case.all_pairs.items():
         if pair.required and (rich, lean) not in matched:
             yield f"the required match {rich}-{lean} is missing"
+    in_service = {unit.existing for unit in design.exchangers}
+    for owned in case.existing:
+        if owned.locked and owned.name not in in_service:
+            yield f"{owned.name} is locked, so it must stay in service"
 
 
 def _reuse_faults(design: Design) -> Iterator[str]:

@@ -79,6 +79,7 @@ def test_an_investment_that_saves_nothing_is_never_paid_back():
     [
         (1, {"locked": True}, "E2: C2 is locked: it has stages = 3, not 5", True),
         (2, {"locked": True}, "E3: C3 cannot serve R1-S2: it is locked", False),
+        (3, {"locked": True}, "C4 is locked, so it must stay in service", True),
         (0, {"stages": 3}, "E1: C1 cannot be made smaller: it has stages = 3, not 2", True),
         (0, {"max_lean_flow": 0.5}, "E1: its flows break the limit on max_lean_flow", True),
         (0, {"name": "V1"}, "E1: the case has no existing unit C1", False),
