@@ -16,6 +16,7 @@ from idaes_men.synthesis.starts import cut_to_rules
 
 # Most proposals on a small case repeat earlier ones, so they must use up the budget too.
 _PROPOSALS_PER_SOLVE = 4
+_URGENT_SAVING = 0.1
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,8 @@ class Chain:
     the whole budget, the only result is a draft.
 
     With a score `to_beat`, the start has been rounded before, so only what is new and could beat
-    that score is rounded.
+    that score is rounded. One that `is_urgent` may hold the first design, so it also rounds up each
+    draft that saves a tenth.
     """
 
     problem: Problem
@@ -38,6 +40,7 @@ class Chain:
     temperature: float
     fractional: float
     to_beat: float = math.inf
+    is_urgent: bool = False
 
     def run(self, deadline: float) -> Iterator[Solution]:
         """Yield each design that is better than all before it, and the best draft."""
@@ -77,7 +80,13 @@ class _Walk:
             start = current.layout
             yield current
         if spent:
-            drafts = self._new_drafts(list(self.unrounded(start, spent)))
+            visited, shown = [], current
+            for draft in self.unrounded(start, spent):
+                visited.append(draft)
+                if chain.is_urgent and draft.feasible and draft.beats(shown, _URGENT_SAVING):
+                    shown, aside = draft, Refiner(self.problem, self.refiner.deadline)
+                    yield from filter(None, [aside.round_up(draft)])
+            drafts = self._new_drafts(visited)
             yield from (replace(draft, is_draft=True) for draft in drafts[:1])
             if (rounded := self._rounded(drafts)) is not None:
                 yield (current := rounded)

@@ -127,8 +127,12 @@ class WholePlan(Plan):
     def _in_turn(self) -> Iterator[Chain]:
         problem, rng = self.problem, self.rng
         yield from self._repiping_chains()
+        if problem.is_large and problem.loops:
+            # The grid's network is unsound until its loops are solved, which takes seconds.
+            yield self._chain(problem, simple_layout(problem), 0, 0.0, 0.0)
         yield self._grid_chain(self._solves, 0.06, 0.7)
-        yield self._chain(problem, simple_layout(problem), self._solves, 0.06, 0.7)
+        simple = self._chain(problem, simple_layout(problem), self._solves, 0.06, 0.7)
+        yield replace(simple, is_urgent=True)
         while True:
             if self.best is not None:
                 yield self._exploring(self._draft or self.best)
@@ -158,7 +162,7 @@ class WholePlan(Plan):
     def _repiping_chains(self) -> Iterator[Chain]:
         """A retrofit's search for the best piping that needs no investment at all."""
         problem, best, solves = self._unchanged, self._best_unchanged, self._solves
-        if not problem.matches:
+        if not (problem.matches and self.problem.has_whole_plant):
             return
         if best and self.best and (best.violation > 1 or best.tac > 1.3 * self.best.tac):
             solves /= 8

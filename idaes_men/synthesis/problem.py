@@ -21,6 +21,7 @@ MAX_IDEAL_STAGES = 1000.0
 MIN_EXTENT = 1e-3
 TIE_BREAK = 1e-6
 """The share of the cost scale charged on flows and sizes, so that free ones stay sensible."""
+_MOST_RICH_STREAMS_IF_SMALL = 5
 
 
 @dataclass(frozen=True)
@@ -228,6 +229,10 @@ class Problem:
     def solute_count(self) -> int:
         return len(self.streams[0].supply)
 
+    @property
+    def is_large(self) -> bool:
+        return len(self.rich) > _MOST_RICH_STREAMS_IF_SMALL
+
     @cached_property
     def by_pair(self) -> dict[tuple[int, int], list[int]]:
         """The matches of each (rich side, lean side), the new unit first."""
@@ -258,6 +263,13 @@ class Problem:
     @cached_property
     def has_mixing(self) -> bool:
         return any(stream.compatible for stream in self.streams)
+
+    @cached_property
+    def has_whole_plant(self) -> bool:
+        """Whether each rich stream that needs treating can pass an existing unit as it stands."""
+        served = {match.rich for match in self.matches.values() if not match.is_change}
+        needy = (rich for rich in self.rich if self.streams[rich].misses_target)
+        return all(not served.isdisjoint(self.group(rich)) for rich in needy)
 
     def owned_as(self, index: int) -> list[int]:
         """The matches of one owned unit on one pair: as it is, then enlarged if it may be."""

@@ -228,12 +228,16 @@ class Refiner:
                 return whole
         if cutoff < math.inf:
             return None
+        return self.round_up(relaxed)
+
+    def round_up(self, relaxed: Solution) -> Solution | None:
+        """Quicker than `round`, and dearer. The result may be infeasible."""
         extents = relaxed.layout.extents
         stages = {
             unit: math.ceil(extents[unit] - 0.02) for unit in self.whole_units(relaxed.layout)
         }
         unchanged = all(stages[unit] == extents[unit] for unit in stages)
-        return relaxed if unchanged else self._with_stages(relaxed, stages, fixed, cutoff)
+        return relaxed if unchanged else self._with_stages(relaxed, stages, set(), math.inf)
 
     def _with_stages(
         self, solution: Solution, stages: dict[int, int], fixed: set[int], cutoff: float

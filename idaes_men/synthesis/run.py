@@ -13,6 +13,7 @@ from idaes_men.errors import MenError
 from idaes_men.network import Design, check_design
 from idaes_men.synthesis.annealing import Chain
 from idaes_men.synthesis.conversion import start_layout, to_design
+from idaes_men.synthesis.grid_chain import GridChain
 from idaes_men.synthesis.ordering import in_canonical_order
 from idaes_men.synthesis.parts import is_divisible
 from idaes_men.synthesis.parts_plan import PartsPlan
@@ -28,7 +29,6 @@ from idaes_men.targeting import Supertarget
 from idaes_men.targeting.transport import minimum_cost_allocation
 
 Ending = Literal["settled", "time limit", "interrupted"]
-_LARGEST_UNDIVIDED = 5
 _FULL_EFFORT_GAP = 0.02
 # The bound finds no network, so it waits until the search stalls or its time runs short.
 _BOUND_AT_STALENESS, _BOUND_AT_TIME = 0.15, 0.6
@@ -51,10 +51,10 @@ class Run:
         """What the search and its tasks see. Designs are in the order of `case`."""
         self.problem = problem = problem_of(self._ordered, superstructure)
         starts = [] if start is None else [start_layout(case, problem, start)]
-        if problem.existing:
+        if problem.existing and (problem.has_whole_plant or not problem.is_large):
             starts.append(enlarged_layout(problem))
-        is_large = len(problem.rich) > _LARGEST_UNDIVIDED and is_divisible(problem)
-        self.plan: Plan = (PartsPlan if is_large else WholePlan)(
+        is_divided = problem.is_large and is_divisible(problem)
+        self.plan: Plan = (PartsPlan if is_divided else WholePlan)(
             problem, Random(seed), starts, effort
         )
         self.bound: float | None = None
@@ -109,15 +109,15 @@ class Run:
             self.plan.starts.append(simple_layout(self.problem))
         pinch = PinchDesignTask(self._ordered, self.problem)
         # On a small case, a worker would spend longer on its imports than on the task.
-        is_quick = len(self.problem.rich) <= _LARGEST_UNDIVIDED
-        self._agenda.append(workers.submit(pinch, here=is_quick))
+        self._agenda.append(workers.submit(pinch, here=not self.problem.is_large))
         with contextlib.suppress(MenError):
             allocation = minimum_cost_allocation(self._ordered, deadline=deadline)
             self.plan.starts.append(allocated_layout(self.problem, allocation))
 
     def _submit(self, workers: Workers, task: Task) -> None:
+        """The first that has work to do runs here, for a design before any worker has started."""
         self._agenda.append(workers.submit(task, here=not self._has_begun))
-        self._has_begun = True
+        self._has_begun = self._has_begun or not isinstance(task, GridChain) or task.applies
 
     def _plan_chains(self, workers: Workers, deadline: float) -> None:
         while self.plan.staleness < self._promise and (chain := self.plan.next_chain(deadline)):
@@ -157,7 +157,7 @@ class Run:
         if isinstance(job.task, Chain):
             plan.learn(job.task, job.results, deadline)
         elif isinstance(last, Solution):
-            plan.take_up(last)
+            plan.take_up(min(job.results, key=lambda found: found.rank))
         elif job is self._yardsticks and self.bound is not None and self._bests[-1].tac:
             self._promise = min((1 - self.bound / self._bests[-1].tac) / _FULL_EFFORT_GAP, 1.0)
         best = plan.best

@@ -25,6 +25,7 @@ class Accuracy:
     """When to stop: the relative gain still on offer, and the violation that counts as none.
 
     A violation up to `curable` also does, if the next step would cure it at next to no cost.
+    If the iterations run out, up to `curing_steps` more seek only to meet the limits.
     """
 
     gain: float
@@ -33,10 +34,11 @@ class Accuracy:
     curable: float = 0.0
     least_radius: float = 1e-7
     drops_idle: bool = False
+    curing_steps: int = 0
 
 
 SEARCHING = Accuracy(5e-5, 5e-5, iterations=40, curable=0.01, least_radius=3e-4, drops_idle=True)
-EXACT = Accuracy(1e-9, 3e-9, iterations=60)
+EXACT = Accuracy(1e-9, 3e-9, iterations=60, curing_steps=5)
 AS_IT_STANDS = Accuracy(0.0, 5e-8, iterations=0)
 
 
@@ -82,7 +84,13 @@ class Solver:
         first = np.minimum(multipliers / self._reference, _FIRST_PENALTY)
         self._duals = Duals(first, self._duals.totals, self._duals.held_bounds)
         idle_before = np.zeros(self.model.graph.count, dtype=bool)
-        for iteration in range(accuracy.iterations if self._freedom.variables.size else 0):
+        steps = accuracy.iterations + accuracy.curing_steps
+        for iteration in range(steps if self._freedom.variables.size else 0):
+            if iteration >= accuracy.iterations:
+                if self.point.violation <= 10 * accuracy.violation:
+                    break
+                # Each step along a flat valley breaks the limits anew, by its length squared.
+                self._radius = min(self._radius, 30 * self.point.violation)
             extents = self.point.extents
             if time.monotonic() > deadline or not self._iterate(accuracy, cutoff, iteration):
                 break

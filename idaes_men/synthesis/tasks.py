@@ -9,7 +9,10 @@ from idaes_men.case import Case
 from idaes_men.errors import MenError
 from idaes_men.synthesis.annealing import Chain
 from idaes_men.synthesis.conversion import to_layout
+from idaes_men.synthesis.layout import Layout
 from idaes_men.synthesis.problem import Problem
+from idaes_men.synthesis.refine import Refiner
+from idaes_men.synthesis.rules import conform
 from idaes_men.synthesis.solution import Solution
 from idaes_men.targeting import Supertarget, pinch_design, supertarget
 from idaes_men.targeting.bounds import lower_bound
@@ -43,7 +46,16 @@ class PinchDesignTask:
         with contextlib.suppress(MenError):
             if design := finished_by(deadline, lambda: pinch_design(self.case, rounded=False)):
                 layout = to_layout(self.case, self.problem, design)
+                yield from self._rounded_up(layout, deadline)
                 yield from Chain(self.problem, layout, 0, 0, 0.0, 0.0).run(deadline)
+
+    def _rounded_up(self, layout: Layout, deadline: float) -> Iterator[Solution]:
+        """At a pinch this may be the first design, and careful rounding takes far longer."""
+        refiner, own = Refiner(self.problem, deadline), layout.copy()
+        if conform(self.problem, own) and (rated := refiner.rate(own)):
+            whole = refiner.round_up(rated)
+            if whole and whole.feasible and (exact := refiner.polish(whole)):
+                yield exact
 
 
 def proven_bound(case: Case, known_cost: float, deadline: float) -> float:

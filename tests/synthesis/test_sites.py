@@ -1,13 +1,16 @@
-"""Searches that divide a large network into parts."""
+"""Searches of large networks."""
 
 import math
+from dataclasses import replace
 from random import Random
 
 import pytest
 
 from idaes_men import case_from_dict, check_design, load_case, synthesize
-from idaes_men.synthesis import grid_chain, parts_plan
+from idaes_men.synthesis import grid_chain, parts_plan, refine
+from idaes_men.synthesis.conversion import to_design
 from idaes_men.synthesis.grid import grid_layouts
+from idaes_men.synthesis.layout import Layout
 from idaes_men.synthesis.parts import Sweep
 from idaes_men.synthesis.translation import problem_of
 
@@ -76,6 +79,55 @@ def test_a_trace_of_a_second_solute_leaves_the_cost_of_a_site_alone(site):
     found = synthesize(case, workers=1, **BRIEF)
     assert check_design(case, found) == []
     assert found.tac < 1.02 * BEST_KNOWN
+
+
+def with_a_loop(site):
+    """Its dearest agent may also be regenerated, which can only help."""
+    data = site.model_dump(exclude_unset=True, exclude_none=True)
+    looped = {**data["lean"][-1], "name": "looped"}
+    del looped["supply"], looped["annual_cost"]
+    steam = {"name": "steam", "regenerates": "looped", "supply": 0, "target": 0.02}
+    steam |= {"annual_cost": 1e5, "equilibrium": {"slope": 0.8}, "equipment": "trays"}
+    return case_from_dict({**data, "lean": [*data["lean"], looped, steam]})
+
+
+def with_old_columns(site, **keys):
+    """They cost nothing, so they can only help."""
+    data = site.model_dump(exclude_unset=True, exclude_none=True)
+    columns = [{"name": f"C{n}", "rich": f"R{n}", "lean": "S4", "stages": 4} for n in (1, 2)]
+    return case_from_dict({**data, "existing": [column | keys for column in columns]})
+
+
+def grid_designs(case, seed=0):
+    problem = problem_of(case)
+    chain = grid_chain.GridChain(problem, Layout(), seed, 0, 0.0, 0.0)
+    return [to_design(case, problem, own.layout) for own in chain.run(math.inf) if own.feasible]
+
+
+@pytest.mark.parametrize("extended", [with_a_loop, with_old_columns])
+def test_the_grid_starts_a_site_with_more_options_as_well_as_a_plain_one(site, extended):
+    case = extended(site)
+    found = grid_designs(case)[-1]
+    assert check_design(case, found) == []
+    assert found.tac < 1.03 * BEST_KNOWN
+
+
+def test_the_grid_start_keeps_locked_columns_in_service(site):
+    case = with_old_columns(site, locked=True)
+    designs = grid_designs(case)
+    assert designs
+    assert all(check_design(case, found) == [] for found in designs)
+
+
+def test_a_solve_that_runs_out_of_iterations_still_meets_its_limits(site, monkeypatch):
+    monkeypatch.setattr(refine, "EXACT", replace(refine.EXACT, iterations=3))
+    case = with_a_loop(site)
+    assert check_design(case, grid_designs(case)[-1]) == []
+
+
+def test_only_a_plant_that_serves_every_stream_is_worth_repiping(site):
+    assert not problem_of(with_old_columns(site)).has_whole_plant
+    assert problem_of(load_case("refinery_retrofit")).has_whole_plant
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -33,7 +33,7 @@ def grid_layouts(problem: Problem, seed: int, deadline: float) -> Iterator[Layou
 
     A seed gives the same layouts, unless the `time.monotonic` deadline cuts them short.
     """
-    if not _applies(problem):
+    if not grid_applies(problem):
         return
     rng, least = np.random.default_rng(abs(seed)), math.inf
     with contextlib.suppress(TimeoutError):
@@ -62,7 +62,7 @@ def grid_layouts(problem: Problem, seed: int, deadline: float) -> Iterator[Layou
                 yield best
 
 
-def _applies(problem: Problem) -> bool:
+def grid_applies(problem: Problem) -> bool:
     rules = problem.rules
     if problem.solute_count > 1 or problem.existing or problem.loops or rules.spending:
         return False
