@@ -1,7 +1,9 @@
 """A quick sample of benchmarks/robustness.py and benchmarks/invariance.py, and what they found."""
 
 import math
+import time
 
+import highspy
 import pytest
 
 from idaes_men import InfeasibleError, case_from_dict, check_design, load_case, synthesize
@@ -144,3 +146,16 @@ def test_a_sweep_is_dropped_once_its_deadline_has_passed():
     case = load_case("benzene_absorber")
     assert finished_by(-math.inf, lambda: supertarget(case)) is None
     assert finished_by(math.inf, lambda: supertarget(case)) == supertarget(case) is not None
+
+
+def test_each_programme_of_a_sweep_is_given_only_the_time_left(monkeypatch):
+    limits = []
+
+    class Watched(highspy.Highs):
+        def run(self):
+            limits.append(self.getOptions().time_limit)
+            return super().run()
+
+    monkeypatch.setattr(highspy, "Highs", Watched)
+    assert finished_by(time.monotonic() + 3600, lambda: supertarget(load_case("copper")))
+    assert 0 < max(limits) <= 3600

@@ -15,7 +15,7 @@ class _OutOfTimeError(Exception):
 
 
 def finished_by(deadline: float, method: Callable[[], Result]) -> Result | None:
-    """The method's result, or None if it begins a programme after the deadline."""
+    """The method's result, or None if a programme of its runs past the deadline."""
     token = _DEADLINE.set(deadline)
     try:
         return method()
@@ -25,6 +25,8 @@ def finished_by(deadline: float, method: Callable[[], Result]) -> Result | None:
         _DEADLINE.reset(token)
 
 
-def require_time() -> None:
-    if time.monotonic() > _DEADLINE.get():
+def require_time() -> float:
+    """The deadline, which has not yet passed."""
+    if time.monotonic() > (deadline := _DEADLINE.get()):
         raise _OutOfTimeError
+    return deadline

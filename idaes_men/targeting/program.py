@@ -75,7 +75,7 @@ class Program:
 
         `limits` replaces some columns' upper bounds, and `start` is a known point.
         """
-        require_time()
+        deadline = min(deadline, require_time())
         if not self.column_count:
             return Solution(np.empty(0), np.empty(0), 0.0, 0.0, optimal=True)
         model = self._model(costs, limits)
@@ -94,6 +94,7 @@ class Program:
             # HiGHS has one pool of threads a process, and refuses a size other than the pool's.
             highs.setOptionValue("threads", 0)
             highs.run()
+        require_time()
         info, found = highs.getInfo(), highs.getSolution()
         optimal = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
         if not (optimal or (whole and info.primal_solution_status == 2)):
