@@ -78,7 +78,13 @@ def test_ctrl_c_returns_the_best_design_so_far(tmp_path):
     path = tmp_path / "design.json"
     command = [*COMMAND, "solve", "site_10x5", "--json", path, "--time-limit", "600"]
     with subprocess.Popen(
-        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, start_new_session=True
+        command,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        # Tests run as a background job would pass on their deafness to Ctrl-C.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         assert "best so far" in process.stderr.readline()
         os.killpg(process.pid, signal.SIGINT)

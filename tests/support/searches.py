@@ -1,6 +1,8 @@
 """Searches that are short without depending on a clock."""
 
 import math
+import subprocess
+import sys
 
 from idaes_men import synthesize
 from idaes_men.synthesis.annealing import Chain
@@ -19,6 +21,16 @@ def first_design(case, **options):
             raise KeyboardInterrupt
 
     return synthesize(case, workers=1, time_limit=600, on_progress=interrupt_once, **options)
+
+
+def designs_by_workers(name, **options):
+    """As text, with one worker and two. Where other tests have run, the last digit may differ."""
+    script = (
+        "from idaes_men import load_case, synthesize\n"
+        "for workers in (1, 2):\n"
+        f"    print(synthesize(load_case({name!r}), workers=workers, **{options!r}).to_dict())"
+    )
+    return subprocess.check_output([sys.executable, "-c", script], text=True).splitlines()
 
 
 def chain_designs(case, solves, seed=0, superstructure=None):

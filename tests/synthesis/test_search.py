@@ -22,7 +22,7 @@ from idaes_men.synthesis.search import search
 
 from support.random_cases import random_case
 from support.reference_checker import needs_reference, reference_faults
-from support.searches import chain_designs, changed, first_design
+from support.searches import chain_designs, changed, designs_by_workers, first_design
 
 NO_LIMIT = 3600
 
@@ -103,8 +103,9 @@ def test_alternatives_are_sound_dearer_and_different():
     assert not any(check_design(case, design) for design in ranked)
 
 
-def test_a_seed_gives_the_same_design_with_any_number_of_workers(copper, copper_outcome):
-    assert synthesize(copper, workers=2, time_limit=NO_LIMIT) == copper_outcome.design
+def test_a_seed_gives_the_same_design_with_any_number_of_workers():
+    alone, shared = designs_by_workers("copper", time_limit=NO_LIMIT)
+    assert alone == shared
 
 
 @needs_reference

@@ -14,7 +14,7 @@ from idaes_men.synthesis.layout import Layout
 from idaes_men.synthesis.parts import Sweep
 from idaes_men.synthesis.translation import problem_of
 
-from support.searches import changed, first_design
+from support.searches import changed, designs_by_workers, first_design
 
 BEST_KNOWN = 1_212_784
 """From a separate annealing search of 15 minutes."""
@@ -36,8 +36,9 @@ def test_a_brief_search_beats_the_best_known_cost(site, design):
     assert design.lower_bound < design.tac < BEST_KNOWN
 
 
-def test_a_seed_gives_the_same_design_with_any_number_of_workers(site, design):
-    assert synthesize(site, workers=2, **BRIEF) == design
+def test_a_seed_gives_the_same_design_with_any_number_of_workers():
+    alone, shared = designs_by_workers("site_10x5", **BRIEF)
+    assert alone == shared
 
 
 def test_a_start_is_never_made_worse(site, design):
